@@ -1,0 +1,94 @@
+//! The call to Clarabel.
+
+use super::{Affine, Program};
+use crate::Matrix;
+use clarabel::algebra::CscMatrix;
+use clarabel::solver::{DefaultSettings, DefaultSolver, IPSolver, SolverStatus};
+
+const ITERATIONS: u32 = 150;
+
+/// Why a programme has no solution.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum Unsolved {
+    /// No point meets the constraints.
+    #[error("the programme is infeasible")]
+    Infeasible,
+    /// The objective has no bound.
+    #[error("the programme is unbounded")]
+    Unbounded,
+    /// The solver ran out of iterations or precision.
+    #[error("the solver could not decide the programme")]
+    Undecided,
+}
+
+/// The values of the unknowns at the solver's optimum.
+#[derive(Clone, Debug)]
+pub struct Solution(Vec<f64>);
+
+impl Solution {
+    /// The value of a matrix.
+    pub fn value(&self, m: &Affine) -> Matrix {
+        Matrix::from_fn(m.nrows(), m.ncols(), |i, j| m.at(i, j).value(&self.0))
+    }
+
+    /// The value of a number.
+    pub fn number(&self, m: &Affine) -> f64 {
+        m.at(0, 0).value(&self.0)
+    }
+}
+
+impl Program {
+    /// Maximises a number.
+    pub fn maximize(&self, objective: impl Into<Affine>) -> Result<Solution, Unsolved> {
+        self.minimize(-objective.into())
+    }
+
+    /// Minimises a number.
+    pub fn minimize(&self, objective: impl Into<Affine>) -> Result<Solution, Unsolved> {
+        let mut cost = vec![0.0; self.unknowns];
+        for &(index, weight) in &objective.into().at(0, 0).terms {
+            cost[index] = weight;
+        }
+        // Clarabel's form is A x + s = b with s in the cones.
+        let a = self.negated_terms();
+        let b: Vec<f64> = self.rows.iter().map(|row| row.constant).collect();
+        if !a.nzval.iter().chain(&b).chain(&cost).all(|x| x.is_finite()) {
+            return Err(Unsolved::Undecided);
+        }
+        let settings = DefaultSettings {
+            verbose: false,
+            max_iter: ITERATIONS,
+            chordal_decomposition_enable: false,
+            ..DefaultSettings::default()
+        };
+        let no_square = CscMatrix::zeros((self.unknowns, self.unknowns));
+        let mut solver = DefaultSolver::new(&no_square, &cost, &a, &b, &self.cones, settings)
+            .map_err(|_| Unsolved::Undecided)?;
+        solver.solve();
+        match solver.solution.status {
+            SolverStatus::Solved | SolverStatus::AlmostSolved => Ok(Solution(solver.solution.x)),
+            SolverStatus::PrimalInfeasible | SolverStatus::AlmostPrimalInfeasible => {
+                Err(Unsolved::Infeasible)
+            }
+            SolverStatus::DualInfeasible | SolverStatus::AlmostDualInfeasible => {
+                Err(Unsolved::Unbounded)
+            }
+            _ => Err(Unsolved::Undecided),
+        }
+    }
+
+    fn negated_terms(&self) -> CscMatrix<f64> {
+        let mut columns = vec![Vec::new(); self.unknowns];
+        for (i, row) in self.rows.iter().enumerate() {
+            for &(index, weight) in row.terms.iter().filter(|(_, weight)| *weight != 0.0) {
+                columns[index].push((i, -weight));
+            }
+        }
+        let mut starts = vec![0];
+        for column in &columns {
+            starts.push(starts[starts.len() - 1] + column.len());
+        }
+        let (rows, values) = columns.into_iter().flatten().unzip();
+        CscMatrix::new(self.rows.len(), self.unknowns, starts, rows, values)
+    }
+}

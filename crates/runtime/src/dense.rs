@@ -1,0 +1,76 @@
+//! Vector kernels. Matrices are stored row by row.
+
+/// The scalar product of two slices of one length.
+#[inline]
+pub fn dot(a: &[f64], b: &[f64]) -> f64 {
+    let (a_blocks, a_rest) = a.as_chunks::<4>();
+    let (b_blocks, b_rest) = b[..a.len()].as_chunks::<4>();
+    // Four independent sums let the compiler use vector instructions.
+    let mut sums = [0.0; 4];
+    for (a, b) in a_blocks.iter().zip(b_blocks) {
+        for lane in 0..4 {
+            sums[lane] += a[lane] * b[lane];
+        }
+    }
+    let blocks = (sums[0] + sums[2]) + (sums[1] + sums[3]);
+    a_rest.iter().zip(b_rest).fold(blocks, |sum, (a, b)| sum + a * b)
+}
+
+/// `y += factor * x`.
+#[inline]
+pub fn add_scaled(y: &mut [f64], factor: f64, x: &[f64]) {
+    for (y, x) in y.iter_mut().zip(x) {
+        *y += factor * x;
+    }
+}
+
+/// `y = M x`.
+#[inline]
+pub fn multiply(m: &[f64], x: &[f64], y: &mut [f64]) {
+    for (i, y) in y.iter_mut().enumerate() {
+        *y = dot(x, &m[i * x.len()..]);
+    }
+}
+
+/// `y += M x`.
+#[inline]
+pub fn multiply_add(m: &[f64], x: &[f64], y: &mut [f64]) {
+    for (i, y) in y.iter_mut().enumerate() {
+        *y += dot(x, &m[i * x.len()..]);
+    }
+}
+
+/// `u = -K x`.
+#[inline]
+pub fn feedback(k: &[f64], x: &[f64], u: &mut [f64]) {
+    for (i, u) in u.iter_mut().enumerate() {
+        *u = 0.0 - dot(x, &k[i * x.len()..]);
+    }
+}
+
+/// `x'M x` for a square matrix stored in full.
+#[inline]
+pub fn quadratic(m: &[f64], x: &[f64]) -> f64 {
+    x.iter().enumerate().map(|(i, xi)| xi * dot(x, &m[i * x.len()..])).sum()
+}
+
+/// The length of a packed quadratic form in `n` variables.
+pub const fn packed_len(n: usize) -> usize {
+    n * (n + 1) / 2
+}
+
+/// Writes the products `x_i x_j` for `i <= j`, row by row.
+///
+/// A *packed* form holds the upper triangle of a symmetric matrix in this order, with the entries
+/// off the diagonal doubled. Its value at `x` is then one [`dot`] with these products, which many
+/// forms can share.
+#[inline]
+pub fn monomials(x: &[f64], products: &mut [f64]) {
+    let mut start = 0;
+    for (i, xi) in x.iter().enumerate() {
+        for (product, xj) in products[start..].iter_mut().zip(&x[i..]) {
+            *product = xi * xj;
+        }
+        start += x.len() - i;
+    }
+}

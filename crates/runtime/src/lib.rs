@@ -1,0 +1,11 @@
+//! The online laws of Reticent, as they run in its simulator and on a microcontroller.
+//!
+//! Nothing here allocates, and every loop is bounded. A law borrows its tables, which are plain
+//! slices with matrices stored row by row. Gains act as `u = -K x`.
+#![no_std]
+
+pub mod budget;
+pub mod dense;
+pub mod hold;
+pub mod periodic;
+pub mod qp;
