@@ -1,0 +1,21 @@
+//! Internal to Reticent: the validated problem, and reading it from users' files.
+//!
+//! A [`Document`] holds the keys of a file. [`Document::problem`] checks them and fills in every
+//! default, and [`Problem::keys`] gives them back, complete and self-contained.
+
+mod document;
+mod error;
+mod locate;
+mod network;
+mod problem;
+mod read;
+mod scenario;
+mod text;
+mod write;
+
+pub use document::{Document, Format};
+pub use error::{InputError, Key, decode, nearest};
+pub use network::{Actuator, Delay, Loss, Network, Sensor};
+pub use problem::{Loop, MethodChoice, Plant, Problem};
+pub use read::values;
+pub use scenario::{Disturbance, Formula, Scenario};

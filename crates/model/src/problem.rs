@@ -1,0 +1,179 @@
+//! The validated problem: every shape agrees, and every default is filled in.
+
+use crate::{Delay, Disturbance, InputError, Key, Network, Scenario, read};
+use reticent_math::sampling::snap;
+use reticent_math::sets::Polytope;
+use reticent_math::{Lq, Matrix, Time};
+use serde_json::{Map, Value};
+
+/// Loops, their network, the scenario to simulate, and the choice of method.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Problem {
+    /// The user's title.
+    pub title: Option<String>,
+    /// The loops, with copies spelled out. There is at least one.
+    pub loops: Vec<Loop>,
+    /// The network.
+    pub network: Network,
+    /// What is simulated.
+    pub scenario: Scenario,
+    /// The method and its settings, which the method itself checks.
+    pub method: MethodChoice,
+}
+
+/// The `[method]` table.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct MethodChoice {
+    /// The method's name, unless the default is wanted.
+    pub name: Option<String>,
+    /// The other keys.
+    pub settings: Map<String, Value>,
+}
+
+/// A plant with its cost, its limits and its start.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Loop {
+    /// The name in messages and plots.
+    pub name: String,
+    /// The `[[loop]]` table that it came from, for errors.
+    pub key: Key,
+    /// The dynamics.
+    pub plant: Plant,
+    /// The initial state.
+    pub x0: Vec<f64>,
+    /// The weight of the state, semidefinite.
+    pub q: Matrix,
+    /// The weight of the input, semidefinite.
+    pub r: Matrix,
+    /// The user's gain, `u = -K x`.
+    pub k: Option<Matrix>,
+    /// Limits on the state.
+    pub x_limits: Option<Polytope>,
+    /// Limits on the input.
+    pub u_limits: Option<Polytope>,
+    /// Limits on the disturbance, a bounded set.
+    pub w_limits: Option<Polytope>,
+    /// The covariance of white noise `w`, drawn at each tick.
+    pub w_covariance: Option<Matrix>,
+    /// The delay of this loop's transmissions, in the plant's time unit.
+    pub delay: Delay,
+}
+
+/// `A x + B u + E w`, which is the next state if there is a `dt`, and otherwise the derivative.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Plant {
+    /// The state matrix.
+    pub a: Matrix,
+    /// The input matrix.
+    pub b: Matrix,
+    /// The disturbance matrix.
+    pub e: Matrix,
+    /// The step of a discrete plant, which is the network's tick.
+    pub dt: Option<f64>,
+}
+
+impl Problem {
+    /// Checks keys that name no other file.
+    pub fn from_keys(keys: &Value) -> Result<Self, InputError> {
+        read::problem(keys, None)
+    }
+
+    /// The length of the run in ticks; not always whole, if all plants are continuous.
+    pub fn ticks(&self) -> f64 {
+        snap(self.scenario.duration / self.network.tick)
+    }
+
+    /// The number of channels, if the loops have to share them.
+    pub fn shared_channels(&self) -> Option<usize> {
+        self.network.channels.filter(|&channels| channels < self.loops.len())
+    }
+
+    /// Whether a disturbance is declared for this loop or simulated on it.
+    pub fn disturbs(&self, each: &Loop) -> bool {
+        each.w_covariance.is_some()
+            || each.w_limits.is_some()
+            || self.scenario.disturbance.is_signal()
+    }
+
+    /// One loop on an ideal link, under its declared disturbance alone, with other random numbers
+    /// and for at most this many ticks: a problem on which a design may try its settings.
+    pub fn rehearsal(&self, each: &Loop, ticks: f64) -> Self {
+        let network = Network::ideal(self.network.tick);
+        let scenario = Scenario {
+            duration: self.ticks().min(ticks) * network.tick,
+            seed: !self.scenario.seed,
+            disturbance: Disturbance::Declared,
+        };
+        let loops = vec![Loop { delay: Delay::NONE, ..each.clone() }];
+        Self { title: None, loops, network, scenario, method: MethodChoice::default() }
+    }
+}
+
+impl Loop {
+    /// The number of states.
+    pub fn states(&self) -> usize {
+        self.plant.a.nrows()
+    }
+
+    /// The number of inputs.
+    pub fn inputs(&self) -> usize {
+        self.plant.b.ncols()
+    }
+
+    /// The number of disturbances.
+    pub fn disturbances(&self) -> usize {
+        self.plant.e.ncols()
+    }
+
+    /// Whether the plant is continuous or discrete.
+    pub fn time(&self) -> Time {
+        if self.plant.dt.is_some() { Time::Discrete } else { Time::Continuous }
+    }
+
+    /// The dynamics and cost as the user gave them.
+    pub fn lq(&self) -> Lq {
+        Lq::new(self.plant.a.clone(), self.plant.b.clone(), self.q.clone(), self.r.clone())
+    }
+
+    /// The exact dynamics and cost of one hold of this length, in the plant's time unit. For a
+    /// discrete plant it is rounded to whole steps.
+    pub fn held(&self, length: f64) -> Lq {
+        self.hold(self.lq(), length)
+    }
+
+    /// Like [`Loop::held`], with a held disturbance as further inputs after `u`.
+    pub fn held_with_disturbance(&self, length: f64) -> Lq {
+        self.hold(self.lq().with_free_inputs(&self.plant.e), length)
+    }
+
+    /// The matrix through which a disturbance held for this length moves the state.
+    pub fn disturbance_map(&self, length: f64) -> Matrix {
+        let inputs = self.inputs();
+        self.held_with_disturbance(length)
+            .b
+            .block(0..self.states(), inputs..inputs + self.disturbances())
+    }
+
+    fn hold(&self, lq: Lq, length: f64) -> Lq {
+        match self.plant.dt {
+            Some(dt) => lq.held((length / dt).round() as usize),
+            None => lq.sample(length),
+        }
+    }
+
+    /// A time as a number of ticks, rounded up to when a discrete plant can act on it.
+    pub fn ticks_until(&self, time: f64, tick: f64) -> f64 {
+        let ticks = snap(time / tick);
+        if self.plant.dt.is_some() { ticks.ceil() } else { ticks }
+    }
+
+    /// For how many ticks a transmission takes a shared channel: the longest delay, or one tick.
+    pub fn slot(&self, tick: f64) -> f64 {
+        if self.delay.max > 0.0 { self.ticks_until(self.delay.max, tick) } else { 1.0 }
+    }
+
+    /// Whether one design serves both loops, as it does for copies.
+    pub fn is_copy_of(&self, other: &Self) -> bool {
+        self.key == other.key
+    }
+}

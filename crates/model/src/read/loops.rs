@@ -1,0 +1,200 @@
+//! One `[[loop]]` table.
+
+use super::values::{self, MOST_DIMENSIONS};
+use super::{Folder, limits, network};
+use crate::{Delay, InputError, Key, Loop, Plant};
+use reticent_math::Matrix;
+use reticent_math::format::count;
+use reticent_math::sets::Polytope;
+use serde::Deserialize;
+use serde_json::Value;
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct LoopKeys {
+    name: Option<String>,
+    #[serde(rename = "A")]
+    a: Value,
+    #[serde(rename = "B")]
+    b: Value,
+    #[serde(rename = "E")]
+    e: Option<Value>,
+    dt: Option<f64>,
+    x0: Option<Value>,
+    #[serde(rename = "Q")]
+    q: Option<Value>,
+    #[serde(rename = "R")]
+    r: Option<Value>,
+    #[serde(rename = "K")]
+    k: Option<Value>,
+    x_limits: Option<Value>,
+    u_limits: Option<Value>,
+    w_limits: Option<Value>,
+    w_covariance: Option<Value>,
+    delay: Option<Value>,
+    copies: Option<usize>,
+}
+
+impl LoopKeys {
+    /// The loop, and the number of its copies. `delay` is the network's.
+    pub fn read(
+        &self,
+        key: &Key,
+        index: usize,
+        delay: Delay,
+        folder: Folder<'_>,
+    ) -> Result<(Loop, usize), InputError> {
+        let plant = self.plant(key, folder)?;
+        let (n, m, disturbances) = (plant.a.nrows(), plant.b.ncols(), plant.e.ncols());
+        let weight = |value: &Option<Value>, name, size, what| {
+            value
+                .as_ref()
+                .map(|value| values::weight(value, size, what, &key.child(name), folder))
+                .transpose()
+        };
+        let limits = |value: &Option<Value>, name, size, what| {
+            value
+                .as_ref()
+                .map_or(Ok(None), |value| limits::read(value, size, what, &key.child(name), folder))
+        };
+        let x_limits = limits(&self.x_limits, "x_limits", n, "state")?;
+        let x0 = match &self.x0 {
+            Some(x0) => values::entries(
+                &values::matrix(x0, &key.child("x0"), folder)?,
+                n,
+                "state",
+                &key.child("x0"),
+            )?,
+            None => default_start(n, x_limits.as_ref(), key)?,
+        };
+        let w_limits = limits(&self.w_limits, "w_limits", disturbances, "disturbance")?;
+        let each = Loop {
+            name: self.name.clone().unwrap_or_else(|| format!("loop {}", index + 1)),
+            key: key.clone(),
+            x0,
+            q: weight(&self.q, "Q", n, "state")?.unwrap_or_else(|| Matrix::identity(n)),
+            r: weight(&self.r, "R", m, "input")?.unwrap_or_else(|| Matrix::identity(m)),
+            k: self.k.as_ref().map(|k| gain(k, m, n, &key.child("K"), folder)).transpose()?,
+            x_limits,
+            u_limits: limits(&self.u_limits, "u_limits", m, "input")?,
+            w_limits: if self.w_limits.is_some() {
+                bounded(w_limits, &key.child("w_limits"))?
+            } else {
+                None
+            },
+            w_covariance: weight(&self.w_covariance, "w_covariance", disturbances, "disturbance")?
+                .filter(|w| w.max_abs() > 0.0),
+            delay: self
+                .delay
+                .as_ref()
+                .map_or(Ok(delay), |own| network::delay(own, &key.child("delay")))?,
+            plant,
+        };
+        Ok((
+            each,
+            values::whole(self.copies.unwrap_or(1), 1, super::MOST_LOOPS, &key.child("copies"))?,
+        ))
+    }
+
+    fn plant(&self, key: &Key, folder: Folder<'_>) -> Result<Plant, InputError> {
+        let a = values::matrix(&self.a, &key.child("A"), folder)?;
+        let n = a.nrows();
+        if a.ncols() != n {
+            return Err(key
+                .child("A")
+                .error(format!("A is {n} x {}, but must be square", a.ncols()))
+                .help("give one row and one column per state"));
+        }
+        let input_matrix = |value: &Value, name: &str| {
+            let matrix = values::matrix(value, &key.child(name), folder)?;
+            if matrix.nrows() != n {
+                let message =
+                    format!("{name} has {} but A is {n} x {n}", count(matrix.nrows(), "row"));
+                let help = if matrix.ncols() == n {
+                    "it looks transposed: give one row per state"
+                } else {
+                    "give one row per state"
+                };
+                return Err(key.child(name).error(message).help(help));
+            }
+            if n.max(matrix.ncols()) > MOST_DIMENSIONS {
+                let message = format!(
+                    "a loop may have at most {MOST_DIMENSIONS} states, inputs or disturbances"
+                );
+                return Err(key.child(name).error(message).help("reduce the model"));
+            }
+            Ok(matrix)
+        };
+        Ok(Plant {
+            b: input_matrix(&self.b, "B")?,
+            e: self.e.as_ref().map_or_else(|| Ok(Matrix::identity(n)), |e| input_matrix(e, "E"))?,
+            dt: self
+                .dt
+                .map(|dt| values::positive(dt, &key.child("dt")))
+                .transpose()
+                .map_err(|error| error.help("leave `dt` out for a continuous plant"))?,
+            a,
+        })
+    }
+}
+
+pub fn copies(each: Loop, copies: usize) -> Vec<Loop> {
+    if copies == 1 {
+        return vec![each];
+    }
+    (1..=copies)
+        .map(|number| Loop { name: format!("{} #{number}", each.name), ..each.clone() })
+        .collect()
+}
+
+fn gain(
+    value: &Value,
+    inputs: usize,
+    states: usize,
+    key: &Key,
+    folder: Folder<'_>,
+) -> Result<Matrix, InputError> {
+    match values::matrix(value, key, folder)? {
+        k if k.shape() == (inputs, states) => Ok(k),
+        k if inputs == 1 && k.shape() == (states, 1) => Ok(k.t()),
+        k => {
+            let message =
+                format!("K is {} x {}, but must be {inputs} x {states}", k.nrows(), k.ncols());
+            Err(key
+                .error(message)
+                .help("u = -K x, so K has one row per input and one column per state"))
+        }
+    }
+}
+
+/// All ones, scaled down to at most halfway to the limits.
+fn default_start(
+    states: usize,
+    limits: Option<&Polytope>,
+    key: &Key,
+) -> Result<Vec<f64>, InputError> {
+    let ones = vec![1.0; states];
+    let Some(limits) = limits else { return Ok(ones) };
+    let start = vec![1.0 / (2.0 * limits.gauge(&ones)).max(1.0); states];
+    if limits.contains(&start, 0.0) {
+        return Ok(start);
+    }
+    Err(key
+        .child("x_limits")
+        .error("no multiple of all ones lies within x_limits, so there is no default x0")
+        .help("give x0"))
+}
+
+/// Limits on a disturbance must bound it. A set that holds only zero declares none.
+fn bounded(limits: Option<Polytope>, key: &Key) -> Result<Option<Polytope>, InputError> {
+    let corners =
+        limits.as_ref().map(Polytope::bounding_box).map(|(lower, upper)| [lower, upper].concat());
+    match corners {
+        Some(corners) if corners.iter().all(|bound| bound.is_finite()) => {
+            Ok(limits.filter(|_| corners.iter().any(|&bound| bound != 0.0)))
+        }
+        _ => Err(key
+            .error("w_limits leaves the disturbance unbounded")
+            .help("bound every entry on both sides")),
+    }
+}

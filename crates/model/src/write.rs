@@ -1,0 +1,112 @@
+//! From a problem back to the keys of a file that needs no other.
+
+use crate::{Delay, Disturbance, Loop, Loss, Network, Problem};
+use reticent_math::Matrix;
+use reticent_math::sets::Polytope;
+use serde_json::{Value, json};
+
+impl Problem {
+    /// The keys of a problem file, with every default spelled out and every matrix as rows.
+    pub fn keys(&self) -> Value {
+        let mut method = json!({ "name": self.method.name });
+        for (key, value) in &self.method.settings {
+            method[key] = value.clone();
+        }
+        let copies = self.loops.chunk_by(Loop::is_copy_of);
+        let first = self.loops[0].delay;
+        let delay =
+            if self.loops.iter().all(|each| each.delay == first) { first } else { Delay::NONE };
+        stated(json!({
+            "title": self.title,
+            "loop": copies.map(|copies| loop_keys(copies, delay)).collect::<Value>(),
+            "network": network_keys(&self.network, delay),
+            "method": stated(method),
+            "simulation": stated(json!({
+                "duration": self.scenario.duration,
+                "seed": self.scenario.seed,
+                "disturbance": disturbance_keys(&self.scenario.disturbance),
+            })),
+        }))
+    }
+}
+
+/// A table without the keys that have no value.
+fn stated(mut table: Value) -> Value {
+    if let Some(table) = table.as_object_mut() {
+        table.retain(|_, value| !value.is_null());
+    }
+    table
+}
+
+fn loop_keys(copies: &[Loop], network_delay: Delay) -> Value {
+    let each = &copies[0];
+    let copied = copies.len() > 1;
+    stated(json!({
+        "name": each.name.strip_suffix(" #1").filter(|_| copied).unwrap_or(&each.name),
+        "A": each.plant.a,
+        "B": each.plant.b,
+        "E": Some(&each.plant.e).filter(|&e| *e != Matrix::identity(each.states())),
+        "dt": each.plant.dt,
+        "x0": each.x0,
+        "Q": each.q,
+        "R": each.r,
+        "K": each.k,
+        "x_limits": each.x_limits.as_ref().map(limit_keys),
+        "u_limits": each.u_limits.as_ref().map(limit_keys),
+        "w_limits": each.w_limits.as_ref().map(limit_keys),
+        "w_covariance": each.w_covariance,
+        "delay": (each.delay != network_delay).then(|| delay_keys(each.delay)),
+        "copies": copied.then_some(copies.len()),
+    }))
+}
+
+fn limit_keys(limits: &Polytope) -> Value {
+    json!({ "H": limits.g, "h": limits.h })
+}
+
+fn delay_keys(delay: Delay) -> Value {
+    match delay {
+        Delay::NONE => Value::Null,
+        Delay { min, max } if min == max => max.into(),
+        _ => json!(delay),
+    }
+}
+
+fn network_keys(network: &Network, delay: Delay) -> Value {
+    let loss = match &network.loss {
+        Loss::None => Value::Null,
+        Loss::Independent(probability) => json!(probability),
+        Loss::Bounded { in_a_row, probability } => {
+            json!({ "in_a_row": in_a_row, "probability": probability })
+        }
+        Loss::Bursts { to_bad, to_good, in_good, in_bad } => {
+            json!({ "to_bad": to_bad, "to_good": to_good, "in_good": in_good, "in_bad": in_bad })
+        }
+        Loss::Pattern(lost) => {
+            json!({ "pattern": lost.iter().map(|&lost| u8::from(lost)).collect::<Value>() })
+        }
+    };
+    stated(json!({
+        "tick": network.tick,
+        "channels": network.channels,
+        "loss": loss,
+        "delay": delay_keys(delay),
+        "sensor": network.sensor,
+        "actuator": network.actuator,
+        "acknowledgements": network.acknowledgements,
+    }))
+}
+
+fn disturbance_keys(disturbance: &Disturbance) -> Value {
+    match disturbance {
+        Disturbance::Declared => Value::Null,
+        Disturbance::None => "none".into(),
+        Disturbance::Gaussian => "gaussian".into(),
+        Disturbance::Uniform => "uniform".into(),
+        Disturbance::Corners => "corners".into(),
+        Disturbance::Formulas(formulas) => {
+            formulas.iter().map(|formula| formula.text.as_str()).collect()
+        }
+        Disturbance::Recorded { times, rows } => stated(json!({ "t": times, "w": rows })),
+    }
+}

@@ -1,0 +1,240 @@
+//! The event loop.
+
+use crate::agenda::{Agenda, Entry, Happening, Timer};
+use crate::link::{Access, Cargo, Link, Packet};
+use crate::plant::{Plant, Prepared};
+use crate::{ControllerNode, Event, Hardware, Node, Policy, SensorNode, Stop, Trace};
+use reticent_math::sampling::snap;
+use reticent_model::{Actuator, Problem};
+use std::time::{Duration, Instant};
+
+/// A run ends after this many events, plus so many per loop and tick.
+const EVENTS: (f64, f64) = (1e6, 16.0);
+
+/// A problem made ready to be run under any number of policies.
+pub struct Simulator<'a> {
+    problem: &'a Problem,
+    prepared: Vec<Prepared<'a>>,
+}
+
+/// What a run keeps, and when it gives up.
+#[derive(Clone, Copy, Debug)]
+pub struct Options {
+    /// The number of loops, from the first, whose rows are kept.
+    pub recorded_loops: usize,
+    /// The run stops once it has cost more.
+    pub cost_limit: f64,
+    /// Whether the policy's calls are timed.
+    pub timed: bool,
+}
+
+impl Options {
+    /// Every row, and the time of a decision.
+    pub const FULL: Self =
+        Self { recorded_loops: usize::MAX, cost_limit: f64::INFINITY, timed: true };
+    /// The totals alone.
+    pub const TOTALS: Self = Self { recorded_loops: 0, cost_limit: f64::INFINITY, timed: false };
+}
+
+impl<'a> Simulator<'a> {
+    /// Samples the plants.
+    pub fn new(problem: &'a Problem) -> Self {
+        Self {
+            problem,
+            prepared: problem.loops.iter().map(|each| Prepared::new(problem, each)).collect(),
+        }
+    }
+
+    /// Runs the scenario.
+    pub fn run(&self, policy: &mut dyn Policy, hardware: Hardware, options: Options) -> Trace {
+        let (problem, notes) = (self.problem, policy.notes());
+        let plant = |(i, prepared)| {
+            Plant::new(prepared, problem, i, notes.len(), i < options.recorded_loops)
+        };
+        let mut world = World {
+            hardware,
+            now: 0.0,
+            end: problem.ticks(),
+            cost: 0.0,
+            escaped: None,
+            plants: self.prepared.iter().enumerate().map(plant).collect(),
+            link: Link::new(problem, hardware.joint_start),
+            agenda: Agenda::new(problem.loops.len(), problem.ticks()),
+            stopwatch: options.timed.then_some(Duration::ZERO),
+            decisions: 0,
+        };
+        let stop = world.run(policy, options.cost_limit);
+        Trace {
+            tick: problem.network.tick,
+            notes,
+            stop,
+            decision_time: world
+                .stopwatch
+                .map_or(0.0, |total| total.as_secs_f64() / world.decisions.max(1) as f64),
+            loops: world.plants.into_iter().map(|plant| plant.trace).collect(),
+        }
+    }
+}
+
+/// Everything that changes in a run.
+pub struct World<'a> {
+    pub hardware: Hardware,
+    pub now: f64,
+    pub plants: Vec<Plant<'a>>,
+    end: f64,
+    cost: f64,
+    escaped: Option<usize>,
+    link: Link<'a>,
+    agenda: Agenda,
+    stopwatch: Option<Duration>,
+    decisions: usize,
+}
+
+impl World<'_> {
+    fn run(&mut self, policy: &mut dyn Policy, cost_limit: f64) -> Option<Stop> {
+        let loops = self.plants.len();
+        (0..loops).for_each(|index| self.set(index, Timer::Sensor, 0.0));
+        let mut events_left = (EVENTS.0 + EVENTS.1 * self.end * loops as f64) as u64;
+        while self.escaped.is_none() && self.cost <= cost_limit && events_left > 0 {
+            let Some(entry) = self.agenda.next() else {
+                self.now = self.end;
+                break;
+            };
+            events_left -= 1;
+            self.now = entry.time;
+            self.handle(policy, entry);
+        }
+        for index in 0..loops {
+            self.catch_up(index);
+            self.plants[index].record();
+        }
+        match self.escaped {
+            Some(index) => Some(Stop::Escaped { index, now: self.plants[index].time() }),
+            None if self.cost > cost_limit => Some(Stop::TooCostly),
+            None => (self.now < self.end).then_some(Stop::TooManyEvents { now: self.now }),
+        }
+    }
+
+    fn handle(&mut self, policy: &mut dyn Policy, Entry { index, happening, .. }: Entry) {
+        if matches!(happening, Happening::Arbitration) {
+            return self.arbitrate();
+        }
+        self.catch_up(index);
+        match happening {
+            _ if self.escaped.is_some() => return,
+            Happening::Ring(Timer::Scan) => return self.scan(policy, index),
+            Happening::Ring(Timer::Expiry) => self.plants[index].input_mut().fill(0.0),
+            Happening::Ring(Timer::Controller) => self.tell_controller(policy, index, Event::Timer),
+            Happening::Ring(Timer::Sensor | Timer::Crossing) => {
+                self.agenda.cancel(index, Timer::Sensor);
+                self.agenda.cancel(index, Timer::Crossing);
+                self.plants[index].watching = None;
+                self.decisions += 1;
+                self.timed(|world| policy.sensor(&mut SensorNode(Node { world, index })));
+            }
+            Happening::Arrival(packet) => self.deliver(policy, &packet),
+            Happening::Arbitration => {}
+        }
+        // Whatever happened may have changed the input, and with it the time of the crossing.
+        if self.plants[index].watching.is_some() {
+            self.set(index, Timer::Scan, self.now);
+        }
+    }
+
+    fn arbitrate(&mut self) {
+        for mut packet in self.link.take_queue() {
+            let passage = self.link.transmit(&packet, self.now);
+            let plant = &mut self.plants[packet.index];
+            match passage {
+                Some(passage) => {
+                    if plant.passage.replace(passage).is_none() {
+                        plant.trace.transmissions += 1;
+                        plant.trace.lost += usize::from(passage.lost);
+                    }
+                    plant.trace.count(packet.cargo, packet.payload.len());
+                }
+                None => plant.trace.blocked += 1,
+            }
+            packet.delivered = passage.is_some_and(|passage| !passage.lost);
+            let arrival = passage.map_or(self.now, |passage| snap(passage.arrival));
+            self.agenda.add(arrival, packet.index, Happening::Arrival(packet));
+        }
+    }
+
+    fn deliver(&mut self, policy: &mut dyn Policy, packet: &Packet) {
+        match (packet.cargo, packet.delivered) {
+            (Cargo::Sample, true) => self.tell_controller(
+                policy,
+                packet.index,
+                Event::Sample { payload: &packet.payload, taken: packet.sent },
+            ),
+            (Cargo::Sample, false) => self.tell_controller(policy, packet.index, Event::Missed),
+            (Cargo::Input, true) => self.actuate(packet.index, &packet.payload),
+            (Cargo::Input, false) => {}
+        }
+        if self.hardware.acknowledgements {
+            policy.acknowledged(packet.index, packet.delivered);
+        }
+    }
+
+    fn tell_controller(&mut self, policy: &mut dyn Policy, index: usize, event: Event<'_>) {
+        let replying = matches!(event, Event::Sample { .. });
+        self.timed(|world| {
+            policy.controller(&mut ControllerNode { node: Node { world, index }, replying }, event)
+        });
+    }
+
+    /// Looks for the zero of a guard up to the next tick, at which the disturbance may change.
+    fn scan(&mut self, policy: &dyn Policy, index: usize) {
+        let Some(step) = self.plants[index].watching else { return };
+        self.agenda.cancel(index, Timer::Crossing);
+        match self.plants[index].crossing(step, |x| policy.guard(index, x)) {
+            Some(time) => self.set(index, Timer::Crossing, time),
+            None => self.set(index, Timer::Scan, self.now.floor() + 1.0),
+        }
+    }
+
+    fn timed(&mut self, call: impl FnOnce(&mut Self)) {
+        let start = self.stopwatch.map(|_| Instant::now());
+        call(self);
+        self.stopwatch = self.stopwatch.zip(start).map(|(total, start)| total + start.elapsed());
+    }
+
+    pub fn catch_up(&mut self, index: usize) {
+        self.cost += self.plants[index].advance(self.now, self.end);
+        if self.plants[index].escaped {
+            self.escaped.get_or_insert(index);
+        }
+    }
+
+    /// Sets a timer, no earlier than now, and for a discrete plant on a step.
+    pub fn set(&mut self, index: usize, timer: Timer, time: f64) {
+        let time = self.plants[index].each().ticks_until(time, 1.0);
+        self.agenda.add(
+            if time > self.now { time } else { self.now },
+            index,
+            Happening::Ring(timer),
+        );
+    }
+
+    pub fn request(&mut self, index: usize, cargo: Cargo, payload: Vec<f64>, access: Access) {
+        if self.link.waiting.is_empty() {
+            self.agenda.add(self.now, 0, Happening::Arbitration);
+        }
+        self.link.waiting.push(Packet {
+            index,
+            cargo,
+            payload,
+            access,
+            sent: self.now,
+            delivered: false,
+        });
+    }
+
+    pub fn actuate(&mut self, index: usize, u: &[f64]) {
+        self.plants[index].input_mut().copy_from_slice(u);
+        if self.hardware.actuator == Actuator::Zero {
+            self.set(index, Timer::Expiry, self.now + 1.0);
+        }
+    }
+}

@@ -1,0 +1,100 @@
+//! How a plant moves while its input and disturbance stand still.
+
+use crate::Row;
+use reticent_math::Matrix;
+use reticent_math::sampling::hold_map;
+use reticent_model::Loop;
+use reticent_runtime::dense;
+
+/// Spans between ticks tend to recur, as with a constant delay.
+const REMEMBERED: usize = 16;
+
+/// The map and the cost of one span, both on `[x; u]`, or on `[x; u; w]` if there is a disturbance.
+pub(crate) struct Span {
+    map: Matrix,
+    weight: Matrix,
+}
+
+impl Span {
+    pub fn new(each: &Loop, length: f64, disturbed: bool) -> Self {
+        let stage = if disturbed { each.held_with_disturbance(length) } else { each.held(length) };
+        Self { map: stage.map(), weight: stage.weight() }
+    }
+
+    /// Writes the state at the end, from `[x; u; w]` at the start, and returns the cost.
+    pub fn advance(&self, joint: &[f64], next: &mut [f64]) -> f64 {
+        let joint = &joint[..self.map.ncols()];
+        dense::multiply(self.map.as_slice(), joint, next);
+        dense::quadratic(self.weight.as_slice(), joint)
+    }
+}
+
+/// The values last computed for some lengths of time.
+pub(crate) struct Recent<T>(Vec<(f64, T)>);
+
+impl<T> Recent<T> {
+    pub fn new() -> Self {
+        Self(Vec::new())
+    }
+
+    pub fn get(&mut self, length: f64, compute: impl FnOnce() -> T) -> &T {
+        match self.0.iter().position(|(known, _)| *known == length) {
+            Some(at) => self.0[..=at].rotate_right(1),
+            None => {
+                self.0.truncate(REMEMBERED - 1);
+                self.0.insert(0, (length, compute()));
+            }
+        }
+        &self.0[0].1
+    }
+}
+
+/// The true state between the rows of a trace.
+pub struct Flow<'a> {
+    each: &'a Loop,
+    tick: f64,
+    maps: Recent<Matrix>,
+}
+
+impl<'a> Flow<'a> {
+    /// The flow of a loop's plant.
+    pub fn new(each: &'a Loop, tick: f64) -> Self {
+        Self { each, tick, maps: Recent::new() }
+    }
+
+    /// The state after this many ticks, a whole number for a discrete plant.
+    pub fn state_after(&mut self, x: &[f64], u: &[f64], w: &[f64], ticks: f64) -> Vec<f64> {
+        let (each, length) = (self.each, ticks * self.tick);
+        let map = self.maps.get(ticks, || match each.plant.dt {
+            Some(_) => each.held_with_disturbance(length).map(),
+            None => {
+                hold_map(&each.plant.a, &Matrix::beside(&[&each.plant.b, &each.plant.e]), length)
+            }
+        });
+        map.apply(&[x, u, w].concat())
+    }
+
+    /// The states at `parts - 1` evenly spaced times strictly between two consecutive rows, each
+    /// with its time in ticks. A discrete plant has none.
+    pub fn between(&mut self, row: Row<'_>, next: Row<'_>, parts: usize) -> Vec<(f64, Vec<f64>)> {
+        let step = (next.now - row.now) / parts as f64;
+        let mut states: Vec<(f64, Vec<f64>)> = Vec::new();
+        for part in (1..parts).filter(|_| self.each.plant.dt.is_none()) {
+            let x = self.state_after(states.last().map_or(row.x, |(_, x)| x), row.u, row.w, step);
+            states.push((row.now + part as f64 * step, x));
+        }
+        states
+    }
+
+    /// What the disturbance alone adds to the state from the first of these rows to the last.
+    pub fn disturbance_effect(&mut self, rows: &[Row<'_>]) -> Vec<f64> {
+        let rest = vec![0.0; self.each.inputs()];
+        let start = vec![0.0; self.each.states()];
+        if rows.iter().all(|row| row.w.iter().all(|&w| w == 0.0)) {
+            return start;
+        }
+        rows.windows(2).fold(start, |x, pair| {
+            self.state_after(&x, &rest, pair[0].w, pair[1].now - pair[0].now)
+        })
+    }
+}

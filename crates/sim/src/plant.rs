@@ -1,0 +1,154 @@
+//! One plant in motion, with its trace.
+
+use crate::disturbance::Source;
+use crate::flow::{Flow, Recent, Span};
+use crate::link::Passage;
+use crate::{LoopTrace, Stream};
+use reticent_math::random::Random;
+use reticent_math::search;
+use reticent_model::{Loop, Problem};
+
+/// A state beyond this has escaped; its square would soon overflow.
+const ESCAPED: f64 = 1e120;
+
+/// What all runs of one loop share.
+pub struct Prepared<'a> {
+    pub each: &'a Loop,
+    source: Source<'a>,
+    one_tick: Span,
+    disturbed: bool,
+}
+
+impl<'a> Prepared<'a> {
+    pub fn new(problem: &'a Problem, each: &'a Loop) -> Self {
+        let source = Source::new(&problem.scenario.disturbance, each);
+        let disturbed = !matches!(source, Source::Zero);
+        Self { each, one_tick: Span::new(each, problem.network.tick, disturbed), source, disturbed }
+    }
+}
+
+/// A plant is moved only when one of its nodes needs it, so that idle loops cost nothing to wake.
+pub struct Plant<'a> {
+    prepared: &'a Prepared<'a>,
+    tick: f64,
+    now: f64,
+    /// `[x; u; w]`.
+    joint: Vec<f64>,
+    next: Vec<f64>,
+    random: Random,
+    spans: Recent<Span>,
+    flow: Flow<'a>,
+    /// The transmission at this instant.
+    pub passage: Option<Passage>,
+    pub notes: Vec<f64>,
+    /// The step at which the sensor's guard is looked at, while it watches.
+    pub watching: Option<f64>,
+    pub escaped: bool,
+    pub trace: LoopTrace,
+    recorded: bool,
+}
+
+impl<'a> Plant<'a> {
+    pub fn new(
+        prepared: &'a Prepared<'a>,
+        problem: &Problem,
+        index: usize,
+        notes: usize,
+        recorded: bool,
+    ) -> Self {
+        let (each, tick) = (prepared.each, problem.network.tick);
+        let mut joint = each.x0.clone();
+        joint.resize(each.states() + each.inputs() + each.disturbances(), 0.0);
+        let rows = if recorded { problem.ticks() as usize + 2 } else { 0 };
+        let mut plant = Self {
+            prepared,
+            tick,
+            now: 0.0,
+            joint,
+            next: each.x0.clone(),
+            random: Stream::Disturbance.of(problem.scenario.seed, index),
+            spans: Recent::new(),
+            flow: Flow::new(each, tick),
+            passage: None,
+            notes: vec![0.0; notes],
+            watching: None,
+            escaped: false,
+            trace: LoopTrace::new(each, notes, rows),
+            recorded,
+        };
+        plant.disturb();
+        plant
+    }
+
+    pub fn each(&self) -> &'a Loop {
+        self.prepared.each
+    }
+
+    pub fn state(&self) -> &[f64] {
+        &self.joint[..self.next.len()]
+    }
+
+    pub fn input_mut(&mut self) -> &mut [f64] {
+        &mut self.joint[self.next.len()..][..self.prepared.each.inputs()]
+    }
+
+    fn disturb(&mut self) {
+        let first = self.next.len() + self.each().inputs();
+        self.prepared.source.draw(
+            self.now as usize,
+            self.tick,
+            &mut self.random,
+            &mut self.joint[first..],
+        );
+    }
+
+    /// Closes the row of this instant.
+    pub fn record(&mut self) {
+        let passage = self.passage.take();
+        if self.recorded {
+            self.trace.push(self.now, &self.joint, passage, &self.notes);
+        }
+    }
+
+    /// Moves on to `time`, with a row at every tick on the way, and returns the cost. A plant that
+    /// escapes stays at its last finite state.
+    pub fn advance(&mut self, time: f64, end: f64) -> f64 {
+        let before = self.trace.cost;
+        while self.now < time && !self.escaped {
+            let stop = (self.now.floor() + 1.0).min(time);
+            let (prepared, length) = (self.prepared, stop - self.now);
+            let span = match length {
+                1.0 => &prepared.one_tick,
+                _ => self.spans.get(length, || {
+                    Span::new(prepared.each, length * self.tick, prepared.disturbed)
+                }),
+            };
+            let cost = span.advance(&self.joint, &mut self.next);
+            self.escaped = !(cost.is_finite() && self.next.iter().all(|x| x.abs() < ESCAPED));
+            if self.escaped {
+                break;
+            }
+            self.record();
+            self.trace.cost += cost;
+            self.joint[..self.next.len()].copy_from_slice(&self.next);
+            self.now = stop;
+            if stop.fract() == 0.0 && stop < end {
+                self.disturb();
+            }
+        }
+        self.trace.cost - before
+    }
+
+    pub fn time(&self) -> f64 {
+        self.now
+    }
+
+    /// The last time up to the next tick before `guard` reaches zero, if it does so.
+    pub fn crossing(&mut self, step: f64, guard: impl Fn(&[f64]) -> f64) -> Option<f64> {
+        let (x, rest) = self.joint.split_at(self.next.len());
+        let (u, w) = rest.split_at(self.prepared.each.inputs());
+        let left = self.now.floor() + 1.0 - self.now;
+        let holds = |ticks: f64| guard(&self.flow.state_after(x, u, w, ticks)) < 0.0;
+        search::first_failure(step, left, 1e-10, holds).map(|ticks| self.now + ticks)
+    }
+}

@@ -1,0 +1,188 @@
+//! The engine, under policies simple enough to work out by hand.
+
+use reticent_model::{Actuator, Problem, Sensor};
+use reticent_sim::monitor::Monitor;
+use reticent_sim::{Access, Hardware, Options, Policy, SensorNode, Simulator, Stop, Trace};
+use serde_json::{Value, json};
+
+/// Sends the input 1 every so many ticks.
+struct Push(f64);
+
+impl Policy for Push {
+    fn sensor(&mut self, node: &mut SensorNode<'_, '_>) {
+        node.send_input(&[1.0], Access::Fair);
+        node.wake_at(node.now() + self.0);
+    }
+}
+
+fn integrator(extra: Value, network: Value, simulation: Value) -> Problem {
+    let mut each = json!({ "A": 0, "B": 1, "x0": [0] });
+    each.as_object_mut().unwrap().extend(extra.as_object().unwrap().clone());
+    Problem::from_keys(&json!({ "loop": [each], "network": network, "simulation": simulation }))
+        .unwrap()
+}
+
+fn run(problem: &Problem, mut policy: impl Policy, hardware: Hardware) -> Trace {
+    Simulator::new(problem).run(&mut policy, hardware, Options::FULL)
+}
+
+#[test]
+fn a_late_input_gets_its_own_row_and_an_exact_cost() {
+    let problem =
+        integrator(json!({}), json!({ "tick": 1, "delay": 1.3 }), json!({ "duration": 3.5 }));
+    let trace = run(&problem, Push(10.0), Hardware::default());
+    let rows: Vec<_> = trace.loops[0].rows().map(|row| (row.now, row.u[0], row.sent)).collect();
+    assert_eq!(
+        rows,
+        [
+            (0.0, 0.0, true),
+            (1.0, 0.0, false),
+            (1.3, 1.0, false),
+            (2.0, 1.0, false),
+            (3.0, 1.0, false),
+            (3.5, 1.0, false)
+        ]
+    );
+    assert!((trace.cost() - (2.2f64.powi(3) / 3.0 + 2.2)).abs() < 1e-13);
+    assert_eq!((trace.transmissions(), trace.loops[0].bytes.down), (1, 8));
+}
+
+#[test]
+fn a_discrete_plant_acts_on_steps_and_a_zero_actuator_lets_go() {
+    let problem = integrator(
+        json!({ "A": 1, "dt": 0.1 }),
+        json!({ "delay": 0.05 }),
+        json!({ "duration": 0.6 }),
+    );
+    let trace =
+        run(&problem, Push(3.0), Hardware { actuator: Actuator::Zero, ..Hardware::default() });
+    assert_eq!(
+        trace.loops[0].rows().map(|row| row.u[0]).collect::<Vec<_>>(),
+        [0.0, 1.0, 0.0, 0.0, 1.0, 0.0, 0.0]
+    );
+    assert_eq!(trace.cost(), (1.0 + 1.0 + 1.0 + 4.0) + 2.0);
+}
+
+#[test]
+fn shared_channels_are_given_out_in_turn() {
+    let problem = integrator(
+        json!({ "copies": 5 }),
+        json!({ "tick": 1, "channels": 2 }),
+        json!({ "duration": 50 }),
+    );
+    let trace = run(&problem, Push(1.0), Hardware::default());
+    for step in 0..50 {
+        let mut channels: Vec<_> =
+            trace.loops.iter().filter_map(|each| each.row(step).channel).collect();
+        channels.sort_unstable();
+        assert_eq!(channels, [0, 1]);
+    }
+    assert!(
+        trace
+            .loops
+            .iter()
+            .all(|each| each.transmissions >= 16 && each.transmissions + each.blocked == 50)
+    );
+}
+
+#[test]
+fn each_kind_of_loss_has_its_rate_and_its_runs() {
+    for (loss, rate, mean_run) in [
+        (json!(0.2), 0.2, 1.25),
+        (json!({ "in_a_row": 2 }), 2.0 / 3.0, 2.0),
+        (json!({ "to_bad": 0.05, "to_good": 0.2 }), 0.2, 5.0),
+        (json!([0, 1, 1, 1]), 0.75, 3.0),
+    ] {
+        let problem = integrator(
+            json!({}),
+            json!({ "tick": 1, "loss": loss }),
+            json!({ "duration": 60_000 }),
+        );
+        let record = &run(&problem, Push(1.0), Hardware::default()).loops[0];
+        let lost: Vec<bool> = record.rows().map(|row| row.lost).collect();
+        let runs = lost.split(|&lost| !lost).filter(|run| !run.is_empty()).count();
+        assert!((record.lost as f64 / 60_000.0 - rate).abs() < 0.015, "{loss}");
+        assert!((record.lost as f64 / runs as f64 / mean_run - 1.0).abs() < 0.06, "{loss}");
+    }
+}
+
+#[test]
+fn every_policy_meets_the_same_disturbance_of_the_declared_size() {
+    for kind in ["gaussian", "uniform", "corners"] {
+        let problem = integrator(
+            json!({ "w_covariance": 4 }),
+            json!({ "tick": 1 }),
+            json!({ "duration": 20_000, "disturbance": kind }),
+        );
+        let at_ticks = |period| {
+            let trace = run(&problem, Push(period), Hardware::default());
+            trace.loops[0]
+                .rows()
+                .filter(|row| row.now.fract() == 0.0)
+                .map(|row| row.w[0])
+                .collect::<Vec<_>>()
+        };
+        let w = at_ticks(1.0);
+        assert_eq!(w, at_ticks(12.5));
+        assert!((w.iter().map(|w| w * w).sum::<f64>() / 20_000.0 - 4.0).abs() < 0.15, "{kind}");
+    }
+}
+
+#[test]
+fn corners_of_a_flat_set_are_its_ends() {
+    let segment = json!({ "E": [[1, 1]], "w_limits": { "H": [[1, -2], [-1, 2], [0, 1], [0, -1]], "h": [0, 0, 1e-4, 1e-4] } });
+    let problem = integrator(
+        segment,
+        json!({ "tick": 1 }),
+        json!({ "duration": 40, "disturbance": "corners" }),
+    );
+    let trace = run(&problem, Push(1.0), Hardware::default());
+    assert!(
+        trace.loops[0].rows().all(|row| (row.w[0].abs() - 2e-4).abs() < 1e-15
+            && (row.w[0] - 2.0 * row.w[1]).abs() < 1e-15)
+    );
+}
+
+#[test]
+fn a_guard_is_met_between_ticks() {
+    struct OnDelta(f64);
+    impl Policy for OnDelta {
+        fn sensor(&mut self, node: &mut SensorNode<'_, '_>) {
+            self.0 = node.state()[0];
+            node.send_input(&[1.0], Access::Fair);
+            node.watch(0.1);
+        }
+        fn guard(&self, _: usize, x: &[f64]) -> f64 {
+            x[0] - self.0 - 0.73
+        }
+    }
+    let problem = integrator(json!({}), json!({ "tick": 0.5 }), json!({ "duration": 3 }));
+    let trace =
+        run(&problem, OnDelta(0.0), Hardware { sensor: Sensor::Continuous, ..Hardware::default() });
+    let times = trace.loops[0].transmission_times();
+    assert_eq!(times.len(), 5);
+    assert!(times.iter().enumerate().all(|(k, now)| (now * 0.5 - 0.73 * k as f64).abs() < 1e-8));
+}
+
+#[test]
+fn a_limit_broken_between_rows_is_seen() {
+    let ball = json!({ "A": [[0, 1], [0, 0]], "B": [0, 1], "x0": [0, -1], "x_limits": [0.4, 2] });
+    let problem = integrator(ball, json!({ "tick": 2 }), json!({ "duration": 2 }));
+    let mut monitor = Monitor::new(2.0);
+    monitor.limits(&problem, &run(&problem, Push(1.0), Hardware::default()));
+    assert_eq!(monitor.violations.first, ["loop 1 at t = 1: x1 is -0.5, past its limit -0.4"]);
+}
+
+#[test]
+fn runs_that_cannot_finish_stop() {
+    let problem = integrator(json!({ "A": 50 }), json!({ "tick": 1 }), json!({ "duration": 100 }));
+    let trace = run(&problem, Push(1.0), Hardware::default());
+    assert!(
+        matches!(trace.stop, Some(Stop::Escaped { index: 0, now: 5.0 }))
+            && trace.cost().is_finite()
+    );
+    assert!(matches!(
+        run(&problem, Push(0.0), Hardware::default()).stop,
+        Some(Stop::TooManyEvents { .. })
+    ));
+}
