@@ -1,0 +1,213 @@
+//! What a guarantee assumes of the world, and where a problem departs from that.
+//!
+//! A guarantee covers nothing but an ideal link and an undisturbed plant unless its method says so.
+
+use reticent_math::format::{count, number};
+use reticent_model::{Actuator, Delay, Disturbance, InputError, Key, Loop, Loss, Problem, Sensor};
+use reticent_sim::Hardware;
+
+/// What a guarantee allows for.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Covers {
+    /// Disturbances.
+    pub disturbance: DisturbanceCover,
+    /// Delay.
+    pub delay: DelayCover,
+    /// Loss.
+    pub loss: LossCover,
+    /// Fewer channels than loops.
+    pub shared_channels: bool,
+    /// The limits on states and inputs, which it then promises to keep.
+    pub limits: bool,
+    /// A sentence for the user whose disturbance is not covered.
+    pub disturbance_advice: Option<&'static str>,
+}
+
+/// The disturbances under which a guarantee holds.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum DisturbanceCover {
+    /// None.
+    #[default]
+    None,
+    /// White noise of zero mean and the declared covariance.
+    Noise,
+    /// Any within `w_limits`.
+    Limited,
+    /// Any.
+    Any,
+}
+
+/// The delays under which a guarantee holds.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum DelayCover {
+    /// None.
+    #[default]
+    None,
+    /// The stated one, if it is constant.
+    Constant,
+    /// Any within the stated interval.
+    Varying,
+}
+
+/// The losses under which a guarantee holds.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum LossCover {
+    /// None.
+    #[default]
+    None,
+    /// Any with no more in a row than the network allows.
+    InARow,
+    /// Independent ones at the stated rate.
+    Independent,
+}
+
+/// Refuses hardware that the problem rules out.
+pub fn require_hardware(problem: &Problem, name: &str, needed: Hardware) -> Result<(), InputError> {
+    let network = &problem.network;
+    let refuse = |key: &str, what: &str| {
+        let help = format!(
+            "change or remove `{key}`, or see `reticent methods FILE` for the methods that fit"
+        );
+        Err(Key::network(key).error(format!("{name} needs {what}")).help(help))
+    };
+    if network.sensor.is_some_and(|sensor| sensor < needed.sensor) {
+        let what = if needed.sensor == Sensor::Continuous {
+            "at all times (\"continuous\")"
+        } else {
+            "at every tick (\"watching\")"
+        };
+        return refuse("sensor", &format!("a sensor that tests a rule {what}"));
+    }
+    if network
+        .actuator
+        .is_some_and(|actuator| actuator != needed.actuator && actuator != Actuator::Buffer)
+    {
+        return refuse(
+            "actuator",
+            match needed.actuator {
+                Actuator::Hold => "an actuator that holds its input (\"hold\")",
+                Actuator::Zero => "an actuator that applies zero between messages (\"zero\")",
+                Actuator::Buffer => {
+                    "an actuator that plays a plan or runs a predictor (\"buffer\")"
+                }
+            },
+        );
+    }
+    if network.acknowledgements == Some(false) && needed.acknowledgements {
+        return refuse("acknowledgements", "acknowledgements");
+    }
+    Ok(())
+}
+
+/// Every way in which the problem breaks the assumptions, each as a clause.
+pub fn gaps(problem: &Problem, covers: &Covers) -> Vec<String> {
+    let mut gaps = network_gaps(problem, covers);
+    gaps.extend(disturbance_gap(problem, covers));
+    let limited =
+        problem.loops.iter().find(|each| each.x_limits.is_some() || each.u_limits.is_some());
+    gaps.extend(
+        limited
+            .filter(|_| !covers.limits)
+            .map(|each| format!("{} has limits, which the proof ignores", each.name)),
+    );
+    gaps
+}
+
+/// The ways in which the network breaks them.
+pub fn network_gaps(problem: &Problem, covers: &Covers) -> Vec<String> {
+    let mut gaps = Vec::new();
+    match (covers.loss, &problem.network.loss) {
+        (_, Loss::None) | (LossCover::Independent, Loss::Independent(_)) => {}
+        (LossCover::InARow, loss) if loss.most_in_a_row().is_some() => {}
+        (LossCover::None, _) => gaps.push("the link loses packets, but the proof is for one that loses none".into()),
+        (LossCover::InARow, _) => gaps.push("the link may lose any number of packets in a row, but the proof needs a bound (`loss = { in_a_row = 2 }`)".into()),
+        (LossCover::Independent, _) => gaps.push("the link's losses depend on each other, but the proof is for independent ones".into()),
+    }
+    gaps.extend(problem.loops.iter().find_map(|each| match (covers.delay, each.delay) {
+        (_, Delay::NONE) | (DelayCover::Varying, _) => None,
+        (DelayCover::None, Delay { max, .. }) => Some(format!(
+            "the link has a delay of up to {}, but the proof is for none",
+            number(max)
+        )),
+        (DelayCover::Constant, Delay { min, max }) => {
+            (min < max).then(|| "the delay varies, but the proof is for a constant one".into())
+        }
+    }));
+    if let Some(channels) = problem.shared_channels().filter(|_| !covers.shared_channels) {
+        gaps.push(format!(
+            "{} loops share {}, but the proof is for a channel each",
+            problem.loops.len(),
+            count(channels, "channel")
+        ));
+    }
+    gaps
+}
+
+/// The way in which a disturbance breaks them.
+pub fn disturbance_gap(problem: &Problem, covers: &Covers) -> Option<String> {
+    let distinct = problem.loops.chunk_by(Loop::is_copy_of).map(|copies| &copies[0]);
+    let kind = &problem.scenario.disturbance;
+    distinct.filter(|each| problem.disturbs(each)).find_map(|each| {
+        let proved_for = match covers.disturbance {
+            DisturbanceCover::Any => return None,
+            DisturbanceCover::Noise if kind.draws_noise(each) => return None,
+            DisturbanceCover::Noise
+                if each.w_covariance.is_some() && *kind == Disturbance::None =>
+            {
+                return None;
+            }
+            DisturbanceCover::Limited if stays_within_limits(problem, each) => return None,
+            DisturbanceCover::None => "none",
+            DisturbanceCover::Noise => "white noise of a declared `w_covariance` alone",
+            DisturbanceCover::Limited => "one that stays within `w_limits`",
+        };
+        Some(format!("{} has a disturbance, but the proof is for {proved_for}", each.name))
+    })
+}
+
+fn stays_within_limits(problem: &Problem, each: &Loop) -> bool {
+    let kind = &problem.scenario.disturbance;
+    let Some(limits) = each.w_limits.as_ref().filter(|_| !kind.draws_noise(each)) else {
+        return false;
+    };
+    let mut w = vec![0.0; each.disturbances()];
+    !kind.is_signal()
+        || (0..problem.ticks().ceil() as usize).all(|step| {
+            kind.signal_at(step, problem.network.tick, &mut w);
+            limits.contains(&w, 1e-12)
+        })
+}
+
+/// The assumptions in words, to follow "given".
+pub fn in_words(problem: &Problem, covers: &Covers) -> String {
+    let delayed = covers.delay != DelayCover::None
+        && problem.loops.iter().any(|each| each.delay != Delay::NONE);
+    let loss = match (covers.loss, &problem.network.loss) {
+        (LossCover::InARow, loss) => loss
+            .most_in_a_row()
+            .filter(|&most| most > 0)
+            .map(|most| format!("at most {} lost in a row", count(most, "packet"))),
+        (LossCover::Independent, Loss::Independent(rate)) => {
+            Some(format!("independent losses at the rate {}", number(*rate)))
+        }
+        _ => None,
+    };
+    let link = match (loss, delayed) {
+        (None, false) => "a link without loss or delay".into(),
+        (None, true) => "a link with the stated delay and no loss".into(),
+        (Some(loss), false) => format!("a link with {loss} and no delay"),
+        (Some(loss), true) => format!("a link with {loss} and the stated delay"),
+    };
+    let any = |declares: fn(&Loop) -> bool| problem.loops.iter().any(declares);
+    let disturbance = match covers.disturbance {
+        DisturbanceCover::Any => return link,
+        DisturbanceCover::Noise if any(|each| each.w_covariance.is_some()) => {
+            "white noise of zero mean and the declared covariance"
+        }
+        DisturbanceCover::Limited if any(|each| each.w_limits.is_some()) => {
+            "disturbances within their limits"
+        }
+        _ => "no disturbance",
+    };
+    format!("{link}, and {disturbance}")
+}

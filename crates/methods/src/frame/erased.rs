@@ -1,0 +1,134 @@
+//! Methods and designs with their types erased, so that nothing else branches on a method.
+
+use super::{Designed, Failure, Figures, Fit, Guarantee, Infeasible, Info, Method, assumptions};
+use reticent_model::{InputError, Key, Problem, decode};
+use reticent_sim::monitor::Monitor;
+use reticent_sim::{Policy, Trace};
+use serde_json::{Value, json};
+use std::marker::PhantomData;
+
+/// Any [`Method`].
+pub trait AnyMethod: Sync {
+    /// Its name and description.
+    fn info(&self) -> Info;
+    /// Checks the settings, the kind of problem and the hardware.
+    fn fit(&self, problem: &Problem) -> Result<Fit, InputError>;
+    /// Designs the law for a problem whose plants are stabilisable.
+    fn design(&self, problem: &Problem) -> Result<Result<Box<dyn Design>, Infeasible>, InputError>;
+    /// Reads the `law` and `certificate` of a `design.json`. Only their check may then be called.
+    fn load(
+        &self,
+        problem: &Problem,
+        law: &Value,
+        certificate: &Value,
+    ) -> Result<Box<dyn Design>, InputError>;
+}
+
+/// A law with its certificate. Each function takes the problem for which it was made.
+pub trait Design: Send + Sync {
+    /// How its method meets the problem.
+    fn fit(&self) -> Fit;
+    /// Sentences that the user should see.
+    fn notes(&self) -> &[String];
+    /// The law, as stored.
+    fn law(&self) -> Value;
+    /// The certificate, as stored; null if there is none.
+    fn certificate(&self) -> Value;
+    /// The result of [`Method::check`], or why there is no certificate.
+    fn check(&self, problem: &Problem) -> Result<Result<Guarantee, Failure>, &str>;
+    /// See [`Method::figures`].
+    fn figures(&self, problem: &Problem) -> Figures;
+    /// See [`Method::policy`].
+    fn policy<'a>(&'a self, problem: &'a Problem) -> Box<dyn Policy + 'a>;
+    /// See [`Method::monitor`].
+    fn monitor(&self, problem: &Problem, trace: &Trace, monitor: &mut Monitor);
+}
+
+pub struct Erased<M>(PhantomData<fn() -> M>);
+
+impl<M: Method> Erased<M> {
+    pub const NEW: Self = Self(PhantomData);
+
+    fn prepare(problem: &Problem) -> Result<(M::Settings, Fit), InputError> {
+        let settings =
+            decode(&Value::Object(problem.method.settings.clone()), &Key::top("method"))?;
+        let fit = M::fit(problem, &settings)?;
+        assumptions::require_hardware(problem, M::INFO.name, fit.hardware)?;
+        Ok((settings, fit))
+    }
+}
+
+impl<M: Method> AnyMethod for Erased<M> {
+    fn info(&self) -> Info {
+        M::INFO
+    }
+
+    fn fit(&self, problem: &Problem) -> Result<Fit, InputError> {
+        Self::prepare(problem).map(|(_, fit)| fit)
+    }
+
+    fn design(&self, problem: &Problem) -> Result<Result<Box<dyn Design>, Infeasible>, InputError> {
+        let (settings, fit) = Self::prepare(problem)?;
+        Ok(M::design(problem, &settings)
+            .map(|designed| Box::new(Typed::<M> { settings, fit, designed }) as _))
+    }
+
+    fn load(
+        &self,
+        problem: &Problem,
+        law: &Value,
+        certificate: &Value,
+    ) -> Result<Box<dyn Design>, InputError> {
+        let (settings, fit) =
+            Self::prepare(problem).map_err(|error| error.under(&Key::top("problem")))?;
+        let law = decode(law, &Key::top("law"))?;
+        let designed = match decode(certificate, &Key::top("certificate"))? {
+            Some(certificate) => Designed::new(law, certificate),
+            None => Designed::unproven(law, "the design holds no certificate"),
+        };
+        Ok(Box::new(Typed::<M> { settings, fit, designed }))
+    }
+}
+
+struct Typed<M: Method> {
+    settings: M::Settings,
+    fit: Fit,
+    designed: Designed<M::Law, M::Certificate>,
+}
+
+impl<M: Method> Design for Typed<M> {
+    fn fit(&self) -> Fit {
+        self.fit
+    }
+
+    fn notes(&self) -> &[String] {
+        &self.designed.notes
+    }
+
+    fn law(&self) -> Value {
+        json!(self.designed.law)
+    }
+
+    fn certificate(&self) -> Value {
+        json!(self.designed.certificate.as_ref().ok())
+    }
+
+    fn check(&self, problem: &Problem) -> Result<Result<Guarantee, Failure>, &str> {
+        let certificate = self.designed.certificate.as_ref().map_err(String::as_str)?;
+        Ok(M::check(problem, &self.settings, &self.designed.law, certificate))
+    }
+
+    fn figures(&self, problem: &Problem) -> Figures {
+        M::figures(problem, &self.designed.law, self.designed.certificate.as_ref().ok())
+    }
+
+    fn policy<'a>(&'a self, problem: &'a Problem) -> Box<dyn Policy + 'a> {
+        M::policy(problem, &self.designed.law)
+    }
+
+    fn monitor(&self, problem: &Problem, trace: &Trace, monitor: &mut Monitor) {
+        if let Ok(certificate) = &self.designed.certificate {
+            M::monitor(problem, &self.designed.law, certificate, trace, monitor);
+        }
+    }
+}

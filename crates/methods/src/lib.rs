@@ -1,0 +1,13 @@
+//! Internal to Reticent: the design methods, their certificates and their checks.
+//!
+//! A method is one folder in its family and one line in the [`registry`]. [`frame`] holds what a
+//! method must provide and how it is run; [`shared`] holds what several methods use.
+
+pub mod baseline;
+pub mod classic;
+pub mod frame;
+pub mod registry;
+pub mod self_triggered;
+pub mod shared;
+#[cfg(test)]
+mod testing;

@@ -1,0 +1,47 @@
+//! The list of methods, and the choice among them.
+
+use crate::frame::{AnyMethod, EachLoop, Erased, Method, assumptions};
+use crate::{classic, self_triggered};
+use reticent_model::{InputError, Key, Problem, nearest};
+
+/// Every method. Of those that may be the default, the better comes first.
+pub static METHODS: &[&dyn AnyMethod] = &[
+    entry::<EachLoop<self_triggered::cost_budget::CostBudget>>(),
+    entry::<classic::periodic::Periodic>(),
+];
+
+const fn entry<M: Method>() -> &'static dyn AnyMethod {
+    &Erased::<M>::NEW
+}
+
+/// The method of this name.
+pub fn find(name: &str) -> Result<&'static dyn AnyMethod, InputError> {
+    METHODS.iter().copied().find(|method| method.info().name == name).ok_or_else(|| {
+        let best =
+            nearest(name, METHODS.iter().map(|method| method.info().name)).unwrap_or_default();
+        Key::setting("name")
+            .error(format!("there is no method `{name}`"))
+            .help(format!("did you mean `{best}`? `reticent methods` lists them"))
+    })
+}
+
+/// The method that the problem names. Otherwise the first default that fits and is proved for
+/// this network, or failing that the first that fits.
+pub fn choose(problem: &Problem) -> Result<&'static dyn AnyMethod, InputError> {
+    if let Some(name) = &problem.method.name {
+        return find(name);
+    }
+    let (mut fitting, mut first_error) = (None, None);
+    for &method in METHODS.iter().filter(|method| method.info().may_be_default) {
+        match method.fit(problem) {
+            Ok(fit) if assumptions::network_gaps(problem, &fit.covers).is_empty() => {
+                return Ok(method);
+            }
+            Ok(_) => fitting = fitting.or(Some(method)),
+            Err(error) => first_error = first_error.or(Some(error)),
+        }
+    }
+    fitting.ok_or_else(|| {
+        first_error.unwrap_or_else(|| Key::top("method").error("no default method fits"))
+    })
+}
