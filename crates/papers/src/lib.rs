@@ -1,0 +1,40 @@
+//! Recomputes each paper's figures from its data, through the product's own code, and times the
+//! methods on those data. Not shipped.
+
+pub mod bench;
+mod data;
+mod defaults;
+pub mod riccati;
+
+pub use data::{Data, Error, Figures};
+
+/// One paper, under the name of its method.
+pub struct Paper {
+    /// The method's name.
+    pub name: &'static str,
+    /// Adds every figure whose data are present.
+    pub figures: fn(&Data, &mut Figures) -> Result<(), Error>,
+    /// Times the design and one decision.
+    pub bench: fn(&Data) -> Result<bench::Times, Error>,
+}
+
+/// Every paper.
+pub static PAPERS: &[Paper] = &[];
+
+/// The figures of a paper, from the text of a file with its `data`.
+pub fn figures(name: &str, text: &str) -> Result<Figures, Error> {
+    let paper = PAPERS.iter().find(|paper| paper.name == name).ok_or_else(|| {
+        let names: Vec<_> = PAPERS.iter().map(|paper| paper.name).collect();
+        Error::Invalid(format!("there is no paper `{name}`; the papers are {}", names.join(", ")))
+    })?;
+    let mut figures = Figures::default();
+    match (paper.figures)(&Data::of_file(text)?, &mut figures) {
+        Err(Error::Invalid(cause)) => Err(Error::Invalid(cause)),
+        Ok(()) | Err(Error::Absent(_)) => Ok(figures),
+    }
+}
+
+/// The text of the project's own file of a paper's data and figures.
+pub fn reference(name: &str) -> Result<String, Error> {
+    Ok(std::fs::read_to_string(format!("{}/reference/{name}.json", env!("CARGO_MANIFEST_DIR")))?)
+}

@@ -1,0 +1,32 @@
+//! `reticent-papers NAME FILE` prints a paper's figures as JSON. `--bench` times the methods, and
+//! `--riccati` solves a file of Riccati problems.
+
+use reticent_papers::{Error, bench, figures, riccati};
+use std::process::ExitCode;
+
+const USAGE: &str = "usage: reticent-papers NAME FILE | --bench [NAME...] | --riccati FILE";
+
+fn run(arguments: &[String]) -> Result<(), Error> {
+    let read = |path: &String| {
+        std::fs::read_to_string(path)
+            .map_err(|error| Error::Invalid(format!("cannot read {path}: {error}")))
+    };
+    match arguments {
+        [flag, names @ ..] if flag == "--bench" => bench::print(names)?,
+        [flag, file] if flag == "--riccati" => println!("{:#}", riccati::solve_all(&read(file)?)?),
+        [name, file] => {
+            println!("{}", serde_json::to_string_pretty(&figures(name, &read(file)?)?)?)
+        }
+        _ => return Err(Error::Invalid(USAGE.into())),
+    }
+    Ok(())
+}
+
+fn main() -> ExitCode {
+    match run(&std::env::args().skip(1).collect::<Vec<_>>()) {
+        Ok(()) => return ExitCode::SUCCESS,
+        Err(Error::Absent(key)) => eprintln!("error: {key} is missing"),
+        Err(Error::Invalid(cause)) => eprintln!("error: {cause}"),
+    }
+    ExitCode::from(2)
+}

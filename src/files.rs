@@ -1,0 +1,97 @@
+//! Result files, written so that a failure leaves earlier ones whole.
+
+use crate::Error;
+use serde_json::Value;
+use std::fs::{self, File};
+use std::io::{self, BufWriter, Write};
+use std::path::{Path, PathBuf};
+use tempfile::TempDir;
+
+/// Files that are written aside, and moved into their folder once all are complete.
+pub struct Staged {
+    folder: PathBuf,
+    aside: TempDir,
+    names: Vec<String>,
+}
+
+fn at(path: &Path) -> impl FnOnce(io::Error) -> Error + '_ {
+    |source| Error::Write { path: path.into(), source }
+}
+
+impl Staged {
+    pub fn new(folder: &Path) -> Result<Self, Error> {
+        fs::create_dir_all(folder).map_err(at(folder))?;
+        let aside =
+            tempfile::Builder::new().prefix(".reticent-").tempdir_in(folder).map_err(at(folder))?;
+        Ok(Self { folder: folder.into(), aside, names: Vec::new() })
+    }
+
+    pub fn add(
+        &mut self,
+        name: &str,
+        write: impl FnOnce(&mut dyn Write) -> io::Result<()>,
+    ) -> Result<(), Error> {
+        let target = self.folder.join(name);
+        if target.is_dir() {
+            return Err(at(&target)(io::ErrorKind::IsADirectory.into()));
+        }
+        let mut file =
+            BufWriter::new(File::create(self.aside.path().join(name)).map_err(at(&target))?);
+        write(&mut file).and_then(|()| file.flush()).map_err(at(&target))?;
+        self.names.push(name.into());
+        Ok(())
+    }
+
+    pub fn add_text(&mut self, name: &str, text: &str) -> Result<(), Error> {
+        self.add(name, |file| file.write_all(text.as_bytes()))
+    }
+
+    /// Moves the files in. Files with the names of results that this set lacks are removed, since
+    /// they would pass for part of it.
+    pub fn commit(mut self, is_result: impl Fn(&str) -> bool) -> Result<(), Error> {
+        for name in &self.names {
+            let target = self.folder.join(name);
+            fs::rename(self.aside.path().join(name), &target).map_err(at(&target))?;
+        }
+        self.names.sort();
+        for entry in fs::read_dir(&self.folder).map_err(at(&self.folder))?.flatten() {
+            let name = entry.file_name().to_string_lossy().into_owned();
+            if is_result(&name)
+                && self.names.binary_search(&name).is_err()
+                && entry.path().is_file()
+            {
+                fs::remove_file(entry.path()).map_err(at(&entry.path()))?;
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Indented JSON with each list of numbers on one line, so that a matrix looks like one.
+pub fn json_text(value: &Value) -> String {
+    let mut text = String::new();
+    write_json(value, 0, &mut text);
+    text + "\n"
+}
+
+fn write_json(value: &Value, depth: usize, text: &mut String) {
+    let (brackets, entries): (_, Vec<(Option<&String>, &Value)>) = match value {
+        Value::Array(list) if list.iter().any(|entry| !entry.is_number()) => {
+            (['[', ']'], list.iter().map(|entry| (None, entry)).collect())
+        }
+        Value::Object(table) if !table.is_empty() => {
+            (['{', '}'], table.iter().map(|(key, entry)| (Some(key), entry)).collect())
+        }
+        _ => return text.push_str(&value.to_string()),
+    };
+    text.push(brackets[0]);
+    for (position, (key, entry)) in entries.into_iter().enumerate() {
+        text.push_str(if position == 0 { "\n" } else { ",\n" });
+        text.extend(std::iter::repeat_n(' ', depth + 1));
+        text.extend(key.map(|key| format!("{}: ", Value::from(key.as_str()))));
+        write_json(entry, depth + 1, text);
+    }
+    text.push('\n');
+    text.extend(std::iter::repeat_n(' ', depth));
+    text.push(brackets[1]);
+}

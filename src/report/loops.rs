@@ -1,0 +1,184 @@
+//! The plots of each loop, with the method's run beside the baseline's on one scale.
+
+use super::chart::{COLOURS, Chart, LOST, LegendEntry, Mark, Point, height_range};
+use super::{Figure, PLOTTED_LOOPS, Panel};
+use crate::Run;
+use plotters::style::RGBColor;
+use reticent_math::format::number;
+use reticent_math::sets::Polytope;
+use reticent_model::Loop;
+use reticent_sim::{Flow, LoopTrace, Row};
+use serde::Serialize;
+
+/// A continuous state is drawn through at least about this many points.
+const SMOOTH: usize = 300;
+
+#[derive(Serialize)]
+pub struct Section {
+    name: String,
+    figures: Vec<Figure>,
+}
+
+type Marks = Vec<(Mark, RGBColor)>;
+
+/// One loop in the runs that are shown.
+struct Runs<'a> {
+    each: &'a Loop,
+    tick: f64,
+    duration: f64,
+    records: Vec<(String, &'a LoopTrace)>,
+}
+
+pub fn sections(run: &Run) -> Vec<Section> {
+    let Some(execution) = &run.execution else { return Vec::new() };
+    let section = |(index, each): (usize, &Loop)| {
+        let mut records = vec![(run.summary().method.clone(), &execution.trace.loops[index])];
+        records.extend(run.baseline.iter().map(|best| {
+            (format!("periodic, every {}", number(best.period)), &best.trace.loops[index])
+        }));
+        let runs = Runs {
+            each,
+            tick: run.problem.network.tick,
+            duration: run.problem.scenario.duration,
+            records,
+        };
+        Section {
+            name: each.name.clone(),
+            figures: vec![runs.states(), runs.inputs(), runs.transmissions()],
+        }
+    };
+    run.problem.loops.iter().enumerate().take(PLOTTED_LOOPS).map(section).collect()
+}
+
+impl Runs<'_> {
+    fn states(&self) -> Figure {
+        self.signals(
+            "States",
+            "x",
+            |row| row.x,
+            self.each.x_limits.as_ref(),
+            |record, entry| {
+                let (mut flow, parts) =
+                    (Flow::new(self.each, self.tick), SMOOTH.div_ceil(record.rows().len()));
+                let mut points = vec![(0.0, record.row(0).x[entry])];
+                for (row, next) in record.rows().zip(record.rows().skip(1)) {
+                    points.extend(
+                        flow.between(row, next, parts)
+                            .iter()
+                            .map(|(now, x)| (now * self.tick, x[entry])),
+                    );
+                    points.push((next.now * self.tick, next.x[entry]));
+                }
+                points
+            },
+        )
+    }
+
+    fn inputs(&self) -> Figure {
+        self.signals(
+            "Inputs",
+            "u",
+            |row| row.u,
+            self.each.u_limits.as_ref(),
+            |record, entry| {
+                let pairs = record.rows().zip(record.rows().skip(1));
+                pairs
+                    .flat_map(|(row, next)| {
+                        [row.now, next.now].map(|now| (now * self.tick, row.u[entry]))
+                    })
+                    .collect()
+            },
+        )
+    }
+
+    /// The entries of a vector over time: all, or the largest if there are more than colours.
+    fn signals(
+        &self,
+        title: &str,
+        letter: &str,
+        part: fn(Row<'_>) -> &[f64],
+        limits: Option<&Polytope>,
+        points: impl Fn(&LoopTrace, usize) -> Vec<Point>,
+    ) -> Figure {
+        let own = self.records[0].1;
+        let peaks: Vec<f64> = (0..part(own.row(0)).len())
+            .map(|entry| own.rows().map(|row| part(row)[entry].abs()).fold(0.0, f64::max))
+            .collect();
+        let mut shown: Vec<usize> = (0..peaks.len()).collect();
+        shown.sort_by(|&a, &b| peaks[b].total_cmp(&peaks[a]));
+        shown.truncate(COLOURS.len());
+        shown.sort_unstable();
+
+        // A limit far outside the run would flatten the curves.
+        let (corners, reach) =
+            (limits.and_then(Polytope::as_box), 5.0 * peaks.iter().copied().fold(0.0, f64::max));
+        let bounds = |entry: usize| {
+            corners
+                .iter()
+                .flat_map(move |(lower, upper)| [lower[entry], upper[entry]])
+                .filter(|bound| bound.abs() <= reach)
+        };
+        let marks = |record: &LoopTrace| {
+            let mut marks = Marks::new();
+            for (&entry, colour) in shown.iter().zip(COLOURS) {
+                marks.extend(bounds(entry).map(|bound| {
+                    (Mark::Dashes(vec![(0.0, bound), (self.duration, bound)]), colour)
+                }));
+                marks.push((Mark::line(points(record, entry), self.duration), colour));
+            }
+            marks
+        };
+        let remarks = [
+            (shown.len() < peaks.len())
+                .then(|| format!("The {} largest of {}.", shown.len(), peaks.len())),
+            shown
+                .iter()
+                .any(|&entry| bounds(entry).next().is_some())
+                .then(|| "Limits are dashed.".into()),
+        ];
+        Figure {
+            title: title.into(),
+            legend: shown
+                .iter()
+                .zip(COLOURS)
+                .map(|(entry, colour)| LegendEntry::new(format!("{letter}{}", entry + 1), colour))
+                .collect(),
+            remark: Some(remarks.into_iter().flatten().collect::<Vec<_>>().join(" ")),
+            panels: self.panels(marks),
+        }
+    }
+
+    fn transmissions(&self) -> Figure {
+        let marks = |record: &LoopTrace| {
+            let sent: Vec<Row<'_>> = record.rows().filter(|row| row.sent).collect();
+            let ends = sent.iter().skip(1).map(|row| row.now * self.tick).chain([self.duration]);
+            let stems = |lost: bool| {
+                let chosen = sent.iter().zip(ends.clone()).filter(|(row, _)| row.lost == lost);
+                Mark::stems(
+                    chosen
+                        .map(|(row, end)| (row.now * self.tick, end - row.now * self.tick))
+                        .collect(),
+                    self.duration,
+                )
+            };
+            vec![(stems(false), COLOURS[0]), (stems(true), LOST)]
+        };
+        let lossy = self.records.iter().any(|(_, record)| record.lost > 0);
+        Figure {
+            title: "Transmissions and intervals".into(),
+            legend: if lossy { vec![LegendEntry::new("delivered", COLOURS[0]), LegendEntry::new("lost", LOST)] } else { Vec::new() },
+            remark: Some("A stem stands at each transmission. Its height is the time to the next, or to the end.".into()),
+            panels: self.panels(marks),
+        }
+    }
+
+    fn panels(&self, marks: impl Fn(&LoopTrace) -> Marks) -> Vec<Panel> {
+        let marks: Vec<Marks> = self.records.iter().map(|(_, record)| marks(record)).collect();
+        let chart = Chart::over(self.duration, height_range(marks.iter().flatten()));
+        self.records
+            .iter()
+            .zip(&marks)
+            .map(|((caption, _), marks)| Panel { caption: caption.clone(), svg: chart.svg(marks) })
+            .collect()
+    }
+}

@@ -1,0 +1,163 @@
+//! The use of the network by several loops: who held a channel when, and what each loop cost.
+
+use super::chart::{COLOURS, Chart, LOST, LegendEntry, Mark, Point, height_range};
+use super::{Figure, Panel};
+use crate::{LoopSummary, Run};
+use reticent_model::Problem;
+use reticent_sim::Trace;
+use serde::Serialize;
+
+/// The most loops in the table, and the most rows and columns of the picture of the channels.
+const LISTED: usize = 12;
+const ROWS: usize = 30;
+const SLOTS: usize = 120;
+
+#[derive(Serialize)]
+pub struct Section<'a> {
+    channels: usize,
+    lost: usize,
+    blocked: usize,
+    /// All loops, or the dearest.
+    listed: Vec<Listed<'a>>,
+    figures: Vec<Figure>,
+}
+
+#[derive(Serialize)]
+struct Listed<'a> {
+    number: usize,
+    own: &'a LoopSummary,
+    baseline_cost: Option<f64>,
+}
+
+/// `None` for one loop on a link that lost nothing.
+pub fn section(run: &Run) -> Option<Section<'_>> {
+    let (problem, trace, loops) =
+        (&run.problem, &run.execution.as_ref()?.trace, &run.summary().loops);
+    let (lost, blocked) =
+        (loops.iter().map(|each| each.lost).sum(), loops.iter().map(|each| each.blocked).sum());
+    if loops.len() == 1 && lost + blocked == 0 {
+        return None;
+    }
+    let baseline_cost =
+        |index: usize| run.baseline.as_ref().map(|best| best.trace.loops[index].cost);
+    let mut listed: Vec<_> = loops
+        .iter()
+        .enumerate()
+        .map(|(i, own)| Listed { number: i + 1, own, baseline_cost: baseline_cost(i) })
+        .collect();
+    let mut figures = if loops.len() > 1 { vec![holders(problem, trace)] } else { Vec::new() };
+    if listed.len() > LISTED {
+        figures.push(costs(&listed));
+        listed.sort_by(|a, b| b.own.cost.total_cmp(&a.own.cost));
+        listed.truncate(LISTED);
+    }
+    Some(Section {
+        channels: problem.shared_channels().unwrap_or(loops.len()),
+        lost,
+        blocked,
+        listed,
+        figures,
+    })
+}
+
+/// The start of the run slot by slot, and if that leaves some out, the whole run in cells.
+fn holders(problem: &Problem, trace: &Trace) -> Figure {
+    let count = trace.loops.len();
+    let shortest =
+        problem.loops.iter().map(|each| each.slot(trace.tick)).fold(f64::INFINITY, f64::min);
+    let (start, shown) = (problem.ticks().min(0.5 * SLOTS as f64 * shortest), count.min(ROWS));
+    let panel = |caption: String, ticks: f64, loops: usize, boxes: [Vec<_>; 2]| {
+        let height = 150 + 45 * loops.min(10) as u32;
+        let chart = Chart {
+            y_label: "loop",
+            whole_y: true,
+            height,
+            ..Chart::over(ticks * trace.tick, 0.5..loops as f64 + 0.5)
+        };
+        let [delivered, lost] = boxes.map(Mark::Boxes);
+        Panel { caption, svg: chart.svg(&[(delivered, COLOURS[0]), (lost, LOST)]) }
+    };
+
+    let mut slots = [Vec::new(), Vec::new()];
+    for (index, (each, record)) in problem.loops.iter().zip(&trace.loops).enumerate().take(shown) {
+        for row in
+            record.rows().take_while(|row| row.now < start).filter(|row| row.sent).take(SLOTS)
+        {
+            let (end, middle) =
+                ((row.now + 0.85 * each.slot(trace.tick)).min(start), index as f64 + 1.0);
+            slots[usize::from(row.lost)].push((
+                (row.now * trace.tick, middle - 0.38),
+                (end * trace.tick, middle + 0.38),
+                1.0,
+            ));
+        }
+    }
+    let caption = if shown < count {
+        format!("the start, first {shown} loops")
+    } else {
+        "the start, slot by slot".into()
+    };
+    let mut panels = vec![panel(caption, start, shown, slots)];
+    if start < problem.ticks() || shown < count {
+        panels.push(panel(
+            "the whole run; darker is busier".into(),
+            problem.ticks(),
+            count,
+            [cells(problem, trace), Vec::new()],
+        ));
+    }
+    let legend = vec![LegendEntry::new("delivered", COLOURS[0]), LegendEntry::new("lost", LOST)];
+    Figure { title: "Who held a channel when".into(), legend, remark: None, panels }
+}
+
+/// The transmissions of groups of loops in stretches of time, relative to the busiest cell.
+fn cells(problem: &Problem, trace: &Trace) -> Vec<(Point, Point, f64)> {
+    let (count, width) = (trace.loops.len(), (problem.ticks() / (SLOTS / 3) as f64).ceil());
+    let (group, columns) = (count.div_ceil(ROWS), (problem.ticks() / width).ceil() as usize);
+    let mut rates = vec![0.0; count.div_ceil(group) * columns];
+    for (index, record) in trace.loops.iter().enumerate() {
+        let members = group.min(count - index / group * group);
+        for row in record.rows().filter(|row| row.sent) {
+            rates[index / group * columns + ((row.now / width) as usize).min(columns - 1)] +=
+                1.0 / members as f64;
+        }
+    }
+    let busiest = rates.iter().copied().fold(0.0, f64::max);
+    let corner = |row: usize, column: usize| {
+        (
+            (column as f64 * width).min(problem.ticks()) * trace.tick,
+            (row * group).min(count) as f64 + 0.5,
+        )
+    };
+    let cell = |(at, rate): (usize, &f64)| {
+        (
+            corner(at / columns, at % columns),
+            corner(at / columns + 1, at % columns + 1),
+            (100.0 * rate / busiest).ceil() / 100.0,
+        )
+    };
+    rates.iter().enumerate().filter(|(_, rate)| **rate > 0.0).map(cell).collect()
+}
+
+fn costs(loops: &[Listed<'_>]) -> Figure {
+    let count = loops.len() as f64;
+    let ranked = |mut costs: Vec<f64>| {
+        costs.sort_by(|a, b| b.total_cmp(a));
+        Mark::line((1..).map(f64::from).zip(costs).collect(), count)
+    };
+    let marks = [
+        (ranked(loops.iter().filter_map(|each| each.baseline_cost).collect()), COLOURS[1]),
+        (ranked(loops.iter().map(|each| each.own.cost).collect()), COLOURS[0]),
+    ];
+    let chart =
+        Chart { x_label: "loops, dearest first", ..Chart::over(count, height_range(&marks)) };
+    Figure {
+        title: "The cost of each loop".into(),
+        legend: vec![
+            LegendEntry::new("this design", COLOURS[0]),
+            LegendEntry::new("periodic", COLOURS[1]),
+        ],
+        remark: None,
+        panels: vec![Panel { caption: String::new(), svg: chart.svg(&marks) }],
+    }
+}
