@@ -20,6 +20,7 @@ pub mod riccati;
 pub mod sampling;
 pub mod search;
 pub mod sets;
+pub mod whole;
 
 pub use decompose::{Complex, Eigen, Svd, SymmetricEigen};
 pub use matrix::Matrix;

@@ -126,12 +126,12 @@ fn refine(time: Time, lq: &Lq, start: Lqr) -> Option<Lqr> {
         let change = series.sum(&lyapunov::residual(time, &closed, &p, &lq.cost_under(&k)));
         let size = change.max_abs() / p.max_abs().max(f64::MIN_POSITIVE);
         // The change estimates the error, which a small residual can hide when a pole is slow.
-        let stalled = size >= last_change && best.is_some();
         let left = residual(time, lq, &p, &k);
-        if !stalled && (left <= least || left < 1e-14) && last_change.is_finite() {
+        let improves = left < least || (left < 1e-14 && size < last_change);
+        if improves && last_change.is_finite() {
             (best, least) = (Some(Lqr { p: p.clone(), k: k.clone() }), left);
         }
-        if stalled || (best.is_some() && size < 1e-13) {
+        if best.is_some() && (size < 1e-13 || (!improves && size >= last_change)) {
             break;
         }
         last_change = size.min(f64::MAX);

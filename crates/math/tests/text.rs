@@ -57,3 +57,11 @@ fn bounds_are_rounded_outwards() {
         ["1.235e-7", "0", "123500"]
     );
 }
+
+#[test]
+fn times_have_a_common_unit_unless_it_is_too_fine() {
+    use reticent_math::whole::{common_unit, lcm};
+    assert!((common_unit(&[0.3, 0.2, 0.07], 1e6).unwrap() - 0.01).abs() < 1e-15);
+    assert_eq!(common_unit(&[1.0, 2f64.sqrt()], 1e5), None);
+    assert_eq!((lcm([4, 6, 10], 100), lcm([4, 6, 10], 59)), (Some(60), None));
+}

@@ -7,6 +7,7 @@ use reticent_model::{InputError, Key, Problem, nearest};
 /// Every method. Of those that may be the default, the better comes first.
 pub static METHODS: &[&dyn AnyMethod] = &[
     entry::<EachLoop<self_triggered::cost_budget::CostBudget>>(),
+    entry::<self_triggered::multiloop_mpc::MultiloopMpc>(),
     entry::<classic::periodic::Periodic>(),
 ];
 

@@ -4,6 +4,7 @@
 pub mod bench;
 mod data;
 mod defaults;
+mod multiloop_mpc;
 pub mod riccati;
 
 pub use data::{Data, Error, Figures};
@@ -19,7 +20,7 @@ pub struct Paper {
 }
 
 /// Every paper.
-pub static PAPERS: &[Paper] = &[];
+pub static PAPERS: &[Paper] = &[multiloop_mpc::PAPER];
 
 /// The figures of a paper, from the text of a file with its `data`.
 pub fn figures(name: &str, text: &str) -> Result<Figures, Error> {

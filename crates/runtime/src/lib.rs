@@ -9,3 +9,4 @@ pub mod dense;
 pub mod hold;
 pub mod periodic;
 pub mod qp;
+pub mod reserve;
