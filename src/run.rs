@@ -30,8 +30,7 @@ pub fn run(problem: &Problem) -> Result<Run, Error> {
 
 impl Run {
     fn new(mut problem: reticent_model::Problem, notes: Vec<String>) -> Result<Self, InputError> {
-        let method = registry::choose(&problem)?;
-        problem.method.name = Some(method.info().name.into());
+        let method = registry::settle(&mut problem)?;
         let (hardware, start) = (method.fit(&problem)?.hardware, Instant::now());
         let outcome = execute(method, &problem)?;
         let summary = Summary {
@@ -62,9 +61,9 @@ impl Run {
             timing: Timing { design_s: start.elapsed().as_secs_f64(), decision_s: None },
         };
         let execution = outcome.ok();
-        let baseline = execution.as_ref().and_then(|done| {
-            baseline::search(&problem, hardware, &done.trace, report::PLOTTED_LOOPS)
-        });
+        let baseline = execution
+            .as_ref()
+            .and_then(|done| baseline::search(&problem, done, report::PLOTTED_LOOPS));
         let summary = match &execution {
             Some(execution) => summarise(summary, &problem, execution, baseline.as_ref()),
             None => summary,

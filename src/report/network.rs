@@ -3,7 +3,7 @@
 use super::chart::{COLOURS, Chart, LOST, LegendEntry, Mark, Point, height_range};
 use super::{Figure, Panel};
 use crate::{LoopSummary, Run};
-use reticent_model::Problem;
+use reticent_model::{Problem, Processor, Superframe};
 use reticent_sim::Trace;
 use serde::Serialize;
 
@@ -35,7 +35,8 @@ pub fn section(run: &Run) -> Option<Section<'_>> {
         (&run.problem, &run.execution.as_ref()?.trace, &run.summary().loops);
     let (lost, blocked) =
         (loops.iter().map(|each| each.lost).sum(), loops.iter().map(|each| each.blocked).sum());
-    if loops.len() == 1 && lost + blocked == 0 {
+    let (frame, processor) = (problem.network.superframe, problem.network.processor.as_ref());
+    if loops.len() == 1 && lost + blocked == 0 && frame.is_none() && processor.is_none() {
         return None;
     }
     let baseline_cost =
@@ -45,14 +46,21 @@ pub fn section(run: &Run) -> Option<Section<'_>> {
         .enumerate()
         .map(|(i, own)| Listed { number: i + 1, own, baseline_cost: baseline_cost(i) })
         .collect();
-    let mut figures = if loops.len() > 1 { vec![holders(problem, trace)] } else { Vec::new() };
+    let mut figures = Vec::from_iter(match frame {
+        Some(frame) => Some(slots(problem, frame, trace)),
+        None => (loops.len() > 1).then(|| holders(problem, trace)),
+    });
+    figures.extend(processor.map(|processor| load(problem, processor, trace)));
     if listed.len() > LISTED {
         figures.push(costs(&listed));
         listed.sort_by(|a, b| b.own.cost.total_cmp(&a.own.cost));
         listed.truncate(LISTED);
     }
     Some(Section {
-        channels: problem.shared_channels().unwrap_or(loops.len()),
+        channels: frame
+            .map(|frame| frame.slots())
+            .or(problem.shared_channels())
+            .unwrap_or(loops.len()),
         lost,
         blocked,
         listed,
@@ -137,6 +145,84 @@ fn cells(problem: &Problem, trace: &Trace) -> Vec<(Point, Point, f64)> {
         )
     };
     rates.iter().enumerate().filter(|(_, rate)| **rate > 0.0).map(cell).collect()
+}
+
+/// The first superframes: which actuator had which kind of slot.
+fn slots(problem: &Problem, frame: Superframe, trace: &Trace) -> Figure {
+    let firsts: Vec<usize> = problem
+        .loops
+        .iter()
+        .scan(0, |next, each| Some(std::mem::replace(next, *next + each.inputs())))
+        .collect();
+    let shown = problem.loops.iter().map(|each| each.inputs()).sum::<usize>().min(ROWS);
+    let (ticks, mut boxes) = (problem.ticks().min(0.5 * SLOTS as f64), [const { Vec::new() }; 3]);
+    for used in trace
+        .slots
+        .iter()
+        .take_while(|used| used.now < ticks)
+        .filter(|used| firsts[used.index] + used.entry < shown)
+    {
+        let (kind, middle) = (
+            if used.lost { 2 } else { usize::from(used.slot >= frame.guaranteed) },
+            (firsts[used.index] + used.entry + 1) as f64,
+        );
+        boxes[kind].push((
+            (used.now * trace.tick, middle - 0.38),
+            ((used.now + 0.85) * trace.tick, middle + 0.38),
+            1.0,
+        ));
+    }
+    let kinds = [("guaranteed", COLOURS[0]), ("contention", COLOURS[5]), ("lost", LOST)];
+    let marks: Vec<_> = boxes
+        .into_iter()
+        .zip(kinds)
+        .map(|(boxes, (_, colour))| (Mark::Boxes(boxes), colour))
+        .collect();
+    let chart = Chart {
+        y_label: "actuator",
+        whole_y: true,
+        ..Chart::over(ticks * trace.tick, 0.5..shown as f64 + 0.5)
+    };
+    let (lost, sent) = (trace.slots.iter().filter(|used| used.lost).count(), trace.slots.len());
+    Figure {
+        title: "Who held a slot when".into(),
+        legend: kinds.map(|(name, colour)| LegendEntry::new(name, colour)).into(),
+        remark: Some(format!("In the whole run, {lost} of {sent} packets to actuators were lost.")),
+        panels: vec![Panel { caption: "the first superframes".into(), svg: chart.svg(&marks) }],
+    }
+}
+
+/// The free part of the processor, and the part that the controllers took.
+fn load(problem: &Problem, processor: &Processor, trace: &Trace) -> Figure {
+    let duration = problem.scenario.duration.min(4.0 * processor.period());
+    let (mut free, mut start) = (Vec::new(), 0.0);
+    for (level, end) in processor.stages().take(4 * processor.free.len()) {
+        if start < duration {
+            free.extend([(start, level), (end.min(duration), level)]);
+        }
+        start = end;
+    }
+    let steps = trace.load(processor.capacity);
+    let shown = steps.windows(2).filter(|pair| pair[0].0 * trace.tick < duration);
+    let taken = shown
+        .flat_map(|pair| {
+            [pair[0].0, pair[1].0].map(|now| ((now * trace.tick).min(duration), pair[0].1))
+        })
+        .collect();
+    let marks =
+        [(Mark::line(free, duration), COLOURS[6]), (Mark::line(taken, duration), COLOURS[0])];
+    Figure {
+        title: "The processor".into(),
+        legend: vec![
+            LegendEntry::new("free", COLOURS[6]),
+            LegendEntry::new("taken by control", COLOURS[0]),
+        ],
+        remark: None,
+        panels: vec![Panel {
+            caption: "fraction of its capacity".into(),
+            svg: Chart::over(duration, height_range(&marks)).svg(&marks),
+        }],
+    }
 }
 
 fn costs(loops: &[Listed<'_>]) -> Figure {

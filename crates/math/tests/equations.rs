@@ -138,3 +138,36 @@ fn hidden_unstable_modes_are_named() {
         assert!((mode.eigenvalue.re - 0.9).abs() < 1e-9 && (mode.eigenvalue.im - 0.8).abs() < 1e-9);
     }
 }
+
+#[test]
+fn the_kalman_filter_skips_missing_outputs_and_settles_on_the_riccati_solution() {
+    use reticent_runtime::kalman::Kalman;
+    let mut random = Random::new(7, 0);
+    let (a, b, c, root) =
+        (random.matrix(3, 3) * 0.7, random.matrix(3, 1), random.matrix(3, 3), random.matrix(3, 3));
+    let (w, v) = (Matrix::identity(3), &root * root.t());
+    let filter = Kalman::new(a.as_slice(), b.as_slice(), c.as_slice(), w.as_slice(), v.as_slice());
+    let (mut estimate, mut covariance, mut scratch) =
+        ([0.0; 3], Matrix::identity(3), [0.0; Kalman::scratch_len(3, 3)]);
+    for _ in 0..300 {
+        filter.correct(
+            &[f64::NAN, 0.0, 0.0],
+            &mut estimate,
+            covariance.as_mut_slice(),
+            &mut scratch,
+        );
+        filter.predict(&[0.0], &mut estimate, covariance.as_mut_slice(), &mut scratch);
+    }
+    let dual = riccati::solve(
+        Time::Discrete,
+        &Lq::new(a.t(), c.block(1..3, 0..3).t(), w.clone(), v.block(1..3, 1..3)),
+    )
+    .unwrap();
+    assert!((&covariance - dual.p).max_abs() < 1e-10);
+
+    filter.correct(&[f64::NAN, 1.0, -2.0], &mut estimate, covariance.as_mut_slice(), &mut scratch);
+    filter.predict(&[3.0], &mut estimate, covariance.as_mut_slice(), &mut scratch);
+    assert!(
+        (dual.k.t() * matrix![1; -2] + &b * 3.0 - Matrix::from_column(&estimate)).max_abs() < 1e-10
+    );
+}

@@ -26,6 +26,16 @@ pub fn find(name: &str) -> Result<&'static dyn AnyMethod, InputError> {
     })
 }
 
+/// Chooses the method, and writes it into the problem along with whatever it settles.
+pub fn settle(problem: &mut Problem) -> Result<&'static dyn AnyMethod, InputError> {
+    let method = choose(problem)?;
+    problem.method.name = Some(method.info().name.into());
+    if let Some(settled) = method.settle(problem)? {
+        *problem = settled;
+    }
+    Ok(method)
+}
+
 /// The method that the problem names. Otherwise the first default that fits and is proved for
 /// this network, or failing that the first that fits.
 pub fn choose(problem: &Problem) -> Result<&'static dyn AnyMethod, InputError> {

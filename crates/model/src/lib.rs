@@ -6,6 +6,7 @@
 mod document;
 mod error;
 mod locate;
+mod medium;
 mod network;
 mod problem;
 mod read;
@@ -15,6 +16,7 @@ mod write;
 
 pub use document::{Document, Format};
 pub use error::{InputError, Key, decode, nearest};
+pub use medium::{Processor, Queue, Stage, Superframe};
 pub use network::{Actuator, Delay, Loss, Network, Sensor};
 pub use problem::{Loop, MethodChoice, Plant, Problem};
 pub use read::values;

@@ -1,5 +1,6 @@
 //! The network and the hardware at its ends.
 
+use crate::{Processor, Queue, Superframe};
 use serde::{Deserialize, Serialize};
 
 /// What carries the messages of all loops.
@@ -17,6 +18,12 @@ pub struct Network {
     pub actuator: Option<Actuator>,
     /// Whether a sender learns if its packet arrived, if the user stated it.
     pub acknowledgements: Option<bool>,
+    /// The priority queue that the channels stand for, if they do.
+    pub queue: Option<Queue>,
+    /// The superframe, which takes the place of channels, loss and delay.
+    pub superframe: Option<Superframe>,
+    /// The processor on which the controllers run, if it is busy.
+    pub processor: Option<Processor>,
 }
 
 impl Network {
@@ -29,6 +36,9 @@ impl Network {
             sensor: None,
             actuator: None,
             acknowledgements: None,
+            queue: None,
+            superframe: None,
+            processor: None,
         }
     }
 }

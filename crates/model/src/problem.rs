@@ -45,6 +45,8 @@ pub struct Loop {
     pub q: Matrix,
     /// The weight of the input, semidefinite.
     pub r: Matrix,
+    /// The cross weight: the cost has the term `2 x'Nu`.
+    pub n: Option<Matrix>,
     /// The user's gain, `u = -K x`.
     pub k: Option<Matrix>,
     /// Limits on the state.
@@ -55,6 +57,12 @@ pub struct Loop {
     pub w_limits: Option<Polytope>,
     /// The covariance of white noise `w`, drawn at each tick.
     pub w_covariance: Option<Matrix>,
+    /// The sensor gives `y = C x + v`. Without `C` it gives the whole state.
+    pub c: Option<Matrix>,
+    /// The covariance of white noise `v`, drawn at each tick.
+    pub v_covariance: Option<Matrix>,
+    /// The processor cycles of one run of the controller.
+    pub cycles: Option<f64>,
     /// The delay of this loop's transmissions, in the plant's time unit.
     pub delay: Delay,
 }
@@ -86,6 +94,36 @@ impl Problem {
     /// The number of channels, if the loops have to share them.
     pub fn shared_channels(&self) -> Option<usize> {
         self.network.channels.filter(|&channels| channels < self.loops.len())
+    }
+
+    /// The same problem with its priority queue forwarding this many packets, in the shortest period
+    /// that allows. For continuous plants.
+    pub fn with_queue_length(&self, packets: usize) -> Self {
+        let mut changed = self.clone();
+        if let Some(queue) = &mut changed.network.queue {
+            let tick = queue.period(packets);
+            (queue.open, changed.network.tick, changed.network.channels) =
+                (false, tick, Some(packets));
+            changed.loops.iter_mut().for_each(|each| each.delay = Delay { min: tick, max: tick });
+        }
+        changed
+    }
+
+    /// The fraction of the processor that all loops take when each runs at this period.
+    pub fn load(&self, period: f64) -> f64 {
+        let cycles: f64 = self.loops.iter().filter_map(|each| each.cycles).sum();
+        self.network
+            .processor
+            .as_ref()
+            .map_or(0.0, |processor| cycles / (processor.capacity * period))
+    }
+
+    /// Whether that load always fits the processor.
+    pub fn fits_processor(&self, period: f64) -> bool {
+        self.network
+            .processor
+            .as_ref()
+            .is_none_or(|processor| self.load(period) <= processor.least_free() * (1.0 + 1e-12))
     }
 
     /// Whether a disturbance is declared for this loop or simulated on it.
@@ -125,6 +163,11 @@ impl Loop {
         self.plant.e.ncols()
     }
 
+    /// The number of values that the sensor gives.
+    pub fn outputs(&self) -> usize {
+        self.c.as_ref().map_or(self.states(), Matrix::nrows)
+    }
+
     /// Whether the plant is continuous or discrete.
     pub fn time(&self) -> Time {
         if self.plant.dt.is_some() { Time::Discrete } else { Time::Continuous }
@@ -132,7 +175,9 @@ impl Loop {
 
     /// The dynamics and cost as the user gave them.
     pub fn lq(&self) -> Lq {
-        Lq::new(self.plant.a.clone(), self.plant.b.clone(), self.q.clone(), self.r.clone())
+        let lq =
+            Lq::new(self.plant.a.clone(), self.plant.b.clone(), self.q.clone(), self.r.clone());
+        Lq { n: self.n.clone().unwrap_or(lq.n), ..lq }
     }
 
     /// The exact dynamics and cost of one hold of this length, in the plant's time unit. For a

@@ -50,11 +50,15 @@ fn loop_keys(copies: &[Loop], network_delay: Delay) -> Value {
         "x0": each.x0,
         "Q": each.q,
         "R": each.r,
+        "N": each.n,
         "K": each.k,
         "x_limits": each.x_limits.as_ref().map(limit_keys),
         "u_limits": each.u_limits.as_ref().map(limit_keys),
         "w_limits": each.w_limits.as_ref().map(limit_keys),
         "w_covariance": each.w_covariance,
+        "C": each.c,
+        "v_covariance": each.v_covariance,
+        "cycles": each.cycles,
         "delay": (each.delay != network_delay).then(|| delay_keys(each.delay)),
         "copies": copied.then_some(copies.len()),
     }))
@@ -90,10 +94,18 @@ fn network_keys(network: &Network, delay: Delay) -> Value {
         "tick": network.tick,
         "channels": network.channels,
         "loss": loss,
-        "delay": delay_keys(delay),
+        "delay": network.queue.is_none().then(|| delay_keys(delay)),
         "sensor": network.sensor,
         "actuator": network.actuator,
         "acknowledgements": network.acknowledgements,
+        "queue": network.queue.map(|queue| stated(json!({
+            "bandwidth": queue.bandwidth,
+            "packet_size": queue.packet_size,
+            "delay": queue.delay,
+            "ack_size": queue.ack_size,
+        }))),
+        "superframe": network.superframe,
+        "processor": network.processor.as_ref().map(|processor| json!({ "capacity": processor.capacity, "free": processor.free })),
     }))
 }
 

@@ -169,3 +169,59 @@ fn a_pattern_of_losses_wraps_around() {
     assert_eq!(Loss::Pattern(vec![true, false, true, true]).most_in_a_row(), Some(3));
     assert_eq!(Loss::Pattern(vec![true]).most_in_a_row(), None);
 }
+
+#[test]
+fn a_queue_ties_the_tick_to_the_channels() {
+    let queue = "[[loop]]\nA = 1\nB = 1\ncopies = 10\n[network]\nqueue = { bandwidth = 10000, packet_size = 192, delay = 0.02 }\n";
+    let three = read(&format!("{queue}channels = 3")).unwrap();
+    assert!(
+        (three.network.tick - 0.0776).abs() < 1e-15
+            && three.loops[9].delay.min == three.network.tick
+    );
+    assert_eq!(Problem::from_keys(&three.keys()).unwrap(), three);
+    assert_eq!(read(&format!("{queue}tick = 0.1")).unwrap().network.channels, Some(4));
+    assert!(
+        read(&format!("{queue}tick = 0.1\nchannels = 5"))
+            .unwrap_err()
+            .contains("needs 0.116 for 5 packets")
+    );
+}
+
+#[test]
+fn tasks_leave_a_pattern_or_overload_the_processor() {
+    let busy = |share: f64| {
+        let tasks = format!(
+            "[{{deadline = 0.3, cycles = 6, share = 0.4}}, {{deadline = 0.2, arrivals = {{burst = 1, rate = 5}}, cycles = 1, share = {share}}}]"
+        );
+        with(&[
+            ("loop.cycles", "1"),
+            ("network.processor", &format!("{{capacity = 100, tasks = {tasks}}}")),
+        ])
+    };
+    let problem = busy(0.2).unwrap();
+    let stages: Vec<_> = problem
+        .network
+        .processor
+        .as_ref()
+        .unwrap()
+        .free
+        .iter()
+        .map(|stage| (stage.level, stage.duration))
+        .collect();
+    assert_eq!(
+        stages,
+        [
+            (1.0, 0.1),
+            (0.8, 0.05),
+            (0.4, 0.05),
+            (0.6, 0.1),
+            (0.8, 0.1),
+            (1.0, 0.05),
+            (0.6, 0.05),
+            (0.4, 0.1)
+        ]
+    );
+    assert_eq!(Problem::from_keys(&problem.keys()).unwrap(), problem);
+    assert!(busy(0.7).unwrap_err().contains("they take 110 %"));
+    assert!(busy(0.05).unwrap_err().contains("at least 0.1"));
+}

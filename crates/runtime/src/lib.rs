@@ -7,6 +7,7 @@
 pub mod budget;
 pub mod dense;
 pub mod hold;
+pub mod kalman;
 pub mod periodic;
 pub mod qp;
 pub mod reserve;

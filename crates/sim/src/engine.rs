@@ -1,8 +1,9 @@
 //! The event loop.
 
 use crate::agenda::{Agenda, Entry, Happening, Timer};
-use crate::link::{Access, Cargo, Link, Packet};
+use crate::link::{Access, Cargo, Link, Packet, Passage};
 use crate::plant::{Plant, Prepared};
+use crate::superframe::{SlotUse, Slots};
 use crate::{ControllerNode, Event, Hardware, Node, Policy, SensorNode, Stop, Trace};
 use reticent_math::sampling::snap;
 use reticent_model::{Actuator, Problem};
@@ -59,6 +60,11 @@ impl<'a> Simulator<'a> {
             escaped: None,
             plants: self.prepared.iter().enumerate().map(plant).collect(),
             link: Link::new(problem, hardware.joint_start),
+            slots: problem
+                .network
+                .superframe
+                .map(|frame| Slots::new(frame, problem.scenario.seed, problem.loops.len())),
+            slot_uses: Vec::new(),
             agenda: Agenda::new(problem.loops.len(), problem.ticks()),
             stopwatch: options.timed.then_some(Duration::ZERO),
             decisions: 0,
@@ -71,6 +77,7 @@ impl<'a> Simulator<'a> {
             decision_time: world
                 .stopwatch
                 .map_or(0.0, |total| total.as_secs_f64() / world.decisions.max(1) as f64),
+            slots: world.slot_uses,
             loops: world.plants.into_iter().map(|plant| plant.trace).collect(),
         }
     }
@@ -81,6 +88,8 @@ pub struct World<'a> {
     pub hardware: Hardware,
     pub now: f64,
     pub plants: Vec<Plant<'a>>,
+    pub slots: Option<Slots>,
+    slot_uses: Vec<SlotUse>,
     end: f64,
     cost: f64,
     escaped: Option<usize>,
@@ -129,6 +138,7 @@ impl World<'_> {
                 self.agenda.cancel(index, Timer::Sensor);
                 self.agenda.cancel(index, Timer::Crossing);
                 self.plants[index].watching = None;
+                self.plants[index].read_sensor();
                 self.decisions += 1;
                 self.timed(|world| policy.sensor(&mut SensorNode(Node { world, index })));
             }
@@ -143,22 +153,75 @@ impl World<'_> {
 
     fn arbitrate(&mut self) {
         for mut packet in self.link.take_queue() {
-            let passage = self.link.transmit(&packet, self.now);
-            let plant = &mut self.plants[packet.index];
-            match passage {
-                Some(passage) => {
-                    if plant.passage.replace(passage).is_none() {
-                        plant.trace.transmissions += 1;
-                        plant.trace.lost += usize::from(passage.lost);
-                    }
-                    plant.trace.count(packet.cargo, packet.payload.len());
-                }
-                None => plant.trace.blocked += 1,
-            }
-            packet.delivered = passage.is_some_and(|passage| !passage.lost);
-            let arrival = passage.map_or(self.now, |passage| snap(passage.arrival));
+            let arrival = if self.slots.is_some() {
+                self.use_superframe(&mut packet)
+            } else {
+                self.use_channel(&mut packet)
+            };
             self.agenda.add(arrival, packet.index, Happening::Arrival(packet));
         }
+    }
+
+    /// Settles a packet's fate, and returns the time at which it shows.
+    fn use_channel(&mut self, packet: &mut Packet) -> f64 {
+        let plant = &mut self.plants[packet.index];
+        let Some(passage) = self.link.transmit(packet, self.now) else {
+            plant.trace.blocked += 1;
+            return self.now;
+        };
+        plant.transmit(passage, packet.cargo, packet.payload.len());
+        packet.delivered = !passage.lost;
+        snap(passage.arrival)
+    }
+
+    /// Like [`World::use_channel`]. An input is split over the slots that are free, and lands here.
+    fn use_superframe(&mut self, packet: &mut Packet) -> f64 {
+        let (index, now) = (packet.index, self.now);
+        let Some(slots) = &mut self.slots else { return now };
+        if packet.cargo == Cargo::Sample {
+            slots.lose_sensors(&mut packet.payload);
+            let arrived = packet.payload.iter().filter(|value| !value.is_nan()).count();
+            packet.delivered = self.hardware.reads_outputs || arrived == packet.payload.len();
+            let passage = Passage {
+                start: now,
+                channel: 0,
+                lost: arrived == 0 || !packet.delivered,
+                arrival: now,
+            };
+            self.plants[index].transmit(passage, Cargo::Sample, packet.payload.len());
+            return now;
+        }
+        let (u, dealt) = (
+            std::mem::take(&mut packet.payload),
+            slots.deal(index, self.plants[index].each().inputs(), now),
+        );
+        self.plants[index].trace.blocked += u.len() - dealt.len();
+        let arrived = dealt
+            .into_iter()
+            .filter(|&(slot, entry)| self.send_entry(index, entry, u[entry], slot))
+            .count();
+        packet.delivered = arrived == u.len();
+        now
+    }
+
+    pub fn send_entry(&mut self, index: usize, entry: usize, value: f64, slot: usize) -> bool {
+        let now = self.now;
+        let Some(lost) = self.slots.as_mut().and_then(|slots| slots.take(slot, now)) else {
+            self.plants[index].trace.blocked += 1;
+            return false;
+        };
+        self.plants[index].transmit(
+            Passage { start: now, channel: slot, lost, arrival: now },
+            Cargo::Input,
+            1,
+        );
+        self.slot_uses.push(SlotUse { now, slot, index, entry, lost });
+        if !lost {
+            let mut u = self.plants[index].input_mut().to_vec();
+            u[entry] = value;
+            self.actuate(index, &u);
+        }
+        !lost
     }
 
     fn deliver(&mut self, policy: &mut dyn Policy, packet: &Packet) {
@@ -169,8 +232,10 @@ impl World<'_> {
                 Event::Sample { payload: &packet.payload, taken: packet.sent },
             ),
             (Cargo::Sample, false) => self.tell_controller(policy, packet.index, Event::Missed),
-            (Cargo::Input, true) => self.actuate(packet.index, &packet.payload),
-            (Cargo::Input, false) => {}
+            (Cargo::Input, true) if self.slots.is_none() => {
+                self.actuate(packet.index, &packet.payload)
+            }
+            (Cargo::Input, _) => {}
         }
         if self.hardware.acknowledgements {
             policy.acknowledged(packet.index, packet.delivered);

@@ -14,6 +14,7 @@ pub mod monitor;
 mod node;
 mod plant;
 mod policy;
+mod superframe;
 mod trace;
 
 pub use engine::{Options, Simulator};
@@ -21,6 +22,7 @@ pub use flow::Flow;
 pub use link::Access;
 pub use node::{ControllerNode, Node, SensorNode};
 pub use policy::{Event, Hardware, Policy};
+pub use superframe::SlotUse;
 pub use trace::{Directions, LoopTrace, Row, Stop, Trace};
 
 /// What a stream of random numbers is for. Each loop or channel has its own, so that every policy
@@ -30,6 +32,9 @@ enum Stream {
     Disturbance,
     Loss,
     Delay,
+    Measurement,
+    Slot,
+    SensorLoss,
 }
 
 impl Stream {

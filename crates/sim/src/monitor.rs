@@ -1,7 +1,7 @@
 //! Watching a finished run: the limits here, and each method's invariant in its own folder.
 
 use crate::{Flow, Stop, Trace};
-use reticent_math::format::number;
+use reticent_math::format::{number, percent};
 use reticent_math::sets::Polytope;
 use reticent_model::{Loop, Problem};
 
@@ -73,6 +73,7 @@ impl Monitor {
             }
             Some(Stop::TooCostly) | None => {}
         }
+        self.processor(problem, trace);
         for (each, record) in problem.loops.iter().zip(&trace.loops) {
             if let Some(limits) = &each.u_limits {
                 for row in record.rows().take(record.rows().len().saturating_sub(1)) {
@@ -89,6 +90,29 @@ impl Monitor {
                     between.iter().all(|(now, x)| self.inside(limits, x, "x", each, *now));
                 }
             }
+        }
+    }
+
+    /// The controllers never take more of the processor than is free.
+    fn processor(&mut self, problem: &Problem, trace: &Trace) {
+        let Some(processor) = &problem.network.processor else { return };
+        let mut stages =
+            processor.stages().map(|(level, end)| (level, end / trace.tick)).peekable();
+        for pair in trace.load(processor.capacity).windows(2) {
+            let ((from, load), to) = (pair[0], pair[1].0);
+            while stages.next_if(|&(_, end)| end <= from * (1.0 + 1e-10)).is_some() {}
+            let mut free = 1.0;
+            while let Some((level, _)) = stages.next_if(|&(_, end)| end < to * (1.0 - 1e-10)) {
+                free = level.min(free);
+            }
+            free = stages.peek().map_or(free, |&(level, _)| level.min(free));
+            self.require(load <= free + TOLERANCE, &problem.loops[0], from, || {
+                format!(
+                    "control takes {} of the processor, but {} is free",
+                    percent(load),
+                    percent(free)
+                )
+            });
         }
     }
 

@@ -23,6 +23,11 @@ impl Node<'_, '_> {
         self.world.now
     }
 
+    /// Sets the processor cycles of this loop's transmissions from now on, in place of its `cycles`.
+    pub fn charge(&mut self, cycles: f64) {
+        self.world.plants[self.index].cycles = Some(cycles);
+    }
+
     /// Sets a column of the trace, by its place in [`Policy::notes`](crate::Policy::notes). It
     /// keeps the value until it is set again.
     pub fn note(&mut self, column: usize, value: f64) {
@@ -34,9 +39,9 @@ impl Node<'_, '_> {
 pub struct SensorNode<'n, 'w>(pub(crate) Node<'n, 'w>);
 
 impl SensorNode<'_, '_> {
-    /// The state.
+    /// What it measures: the state, or the outputs if the loop has a `C`, with any noise.
     pub fn state(&self) -> &[f64] {
-        self.world.plants[self.index].state()
+        self.world.plants[self.index].reading()
     }
 
     /// Sends the state to the controller.
@@ -75,6 +80,7 @@ impl SensorNode<'_, '_> {
     pub fn visit(&mut self, index: usize) {
         assert!(self.world.hardware.central_scheduler, "a sensor sees only its own plant");
         self.0.world.catch_up(index);
+        self.0.world.plants[index].read_sensor();
         self.0.index = index;
     }
 }
@@ -90,12 +96,19 @@ impl ControllerNode<'_, '_> {
     /// Sends an input to the actuator. In answer to a sample it is part of that transmission, whose
     /// loss and delay have been met already; otherwise it is a transmission of its own.
     pub fn send_input(&mut self, u: &[f64]) {
-        if self.replying {
+        if self.replying && self.node.world.slots.is_none() {
             self.node.world.plants[self.node.index].trace.count(Cargo::Input, u.len());
             self.apply(u);
         } else {
             self.node.world.request(self.node.index, Cargo::Input, u.to_vec(), Access::Fair);
         }
+    }
+
+    /// Sends one input in a slot of the superframe, and returns whether it arrived, if there are
+    /// acknowledgements. A slot that is taken or absent delivers nothing.
+    pub fn send_entry(&mut self, entry: usize, value: f64, slot: usize) -> Option<bool> {
+        let delivered = self.node.world.send_entry(self.node.index, entry, value, slot);
+        self.node.world.hardware.acknowledgements.then_some(delivered)
     }
 
     /// Applies an input without the network, for a controller that sits at the actuator.

@@ -2,11 +2,12 @@
 
 use crate::disturbance::Source;
 use crate::flow::{Flow, Recent, Span};
-use crate::link::Passage;
+use crate::link::{Cargo, Passage};
 use crate::{LoopTrace, Stream};
 use reticent_math::random::Random;
-use reticent_math::search;
+use reticent_math::{Matrix, definite, search};
 use reticent_model::{Loop, Problem};
+use reticent_runtime::dense;
 
 /// A state beyond this has escaped; its square would soon overflow.
 const ESCAPED: f64 = 1e120;
@@ -16,6 +17,8 @@ pub struct Prepared<'a> {
     pub each: &'a Loop,
     source: Source<'a>,
     one_tick: Span,
+    /// A factor of the covariance of the measurement noise.
+    noise: Option<Matrix>,
     disturbed: bool,
 }
 
@@ -23,7 +26,13 @@ impl<'a> Prepared<'a> {
     pub fn new(problem: &'a Problem, each: &'a Loop) -> Self {
         let source = Source::new(&problem.scenario.disturbance, each);
         let disturbed = !matches!(source, Source::Zero);
-        Self { each, one_tick: Span::new(each, problem.network.tick, disturbed), source, disturbed }
+        Self {
+            each,
+            noise: each.v_covariance.as_ref().and_then(definite::factor),
+            one_tick: Span::new(each, problem.network.tick, disturbed),
+            source,
+            disturbed,
+        }
     }
 }
 
@@ -36,10 +45,16 @@ pub struct Plant<'a> {
     joint: Vec<f64>,
     next: Vec<f64>,
     random: Random,
+    /// The measurement noise of this tick, and its source.
+    noise: Option<(Vec<f64>, Box<Random>)>,
+    /// What the sensor last read, unless that is the state itself.
+    reading: Option<Vec<f64>>,
+    /// The processor cycles of its next transmissions.
+    pub cycles: Option<f64>,
     spans: Recent<Span>,
     flow: Flow<'a>,
     /// The transmission at this instant.
-    pub passage: Option<Passage>,
+    passage: Option<Passage>,
     pub notes: Vec<f64>,
     /// The step at which the sensor's guard is looked at, while it watches.
     pub watching: Option<f64>,
@@ -67,6 +82,11 @@ impl<'a> Plant<'a> {
             joint,
             next: each.x0.clone(),
             random: Stream::Disturbance.of(problem.scenario.seed, index),
+            noise: prepared.noise.as_ref().map(|_| {
+                (Vec::new(), Box::new(Stream::Measurement.of(problem.scenario.seed, index)))
+            }),
+            reading: None,
+            cycles: each.cycles.filter(|_| problem.network.processor.is_some()),
             spans: Recent::new(),
             flow: Flow::new(each, tick),
             passage: None,
@@ -84,8 +104,29 @@ impl<'a> Plant<'a> {
         self.prepared.each
     }
 
-    pub fn state(&self) -> &[f64] {
+    fn state(&self) -> &[f64] {
         &self.joint[..self.next.len()]
+    }
+
+    /// What the sensor gives at a state, during this tick.
+    fn measure(each: &Loop, noise: Option<&[f64]>, x: &[f64]) -> Vec<f64> {
+        let mut y = each.c.as_ref().map_or_else(|| x.to_vec(), |c| c.apply(x));
+        dense::add_scaled(&mut y, 1.0, noise.unwrap_or_default());
+        y
+    }
+
+    pub fn read_sensor(&mut self) {
+        if self.noise.is_some() || self.each().c.is_some() {
+            self.reading = Some(Self::measure(
+                self.each(),
+                self.noise.as_ref().map(|(v, _)| &v[..]),
+                self.state(),
+            ));
+        }
+    }
+
+    pub fn reading(&self) -> &[f64] {
+        self.reading.as_deref().unwrap_or(self.state())
     }
 
     pub fn input_mut(&mut self) -> &mut [f64] {
@@ -93,6 +134,9 @@ impl<'a> Plant<'a> {
     }
 
     fn disturb(&mut self) {
+        if let (Some((v, random)), Some(factor)) = (&mut self.noise, &self.prepared.noise) {
+            *v = factor.apply(&random.vector(factor.ncols()));
+        }
         let first = self.next.len() + self.each().inputs();
         self.prepared.source.draw(
             self.now as usize,
@@ -100,6 +144,25 @@ impl<'a> Plant<'a> {
             &mut self.random,
             &mut self.joint[first..],
         );
+    }
+
+    /// Counts a packet. The first of an instant makes a transmission, which is lost if all are.
+    pub fn transmit(&mut self, passage: Passage, cargo: Cargo, numbers: usize) {
+        self.trace.count(cargo, numbers);
+        match &mut self.passage {
+            Some(first) if first.lost && !passage.lost => {
+                (first.lost, self.trace.lost) = (false, self.trace.lost - 1)
+            }
+            Some(_) => {}
+            None => {
+                self.passage = Some(passage);
+                self.trace.transmissions += 1;
+                self.trace.lost += usize::from(passage.lost);
+                self.trace
+                    .jobs
+                    .extend(self.cycles.filter(|_| self.recorded).map(|cycles| (self.now, cycles)));
+            }
+        }
     }
 
     /// Closes the row of this instant.
@@ -148,7 +211,10 @@ impl<'a> Plant<'a> {
         let (x, rest) = self.joint.split_at(self.next.len());
         let (u, w) = rest.split_at(self.prepared.each.inputs());
         let left = self.now.floor() + 1.0 - self.now;
-        let holds = |ticks: f64| guard(&self.flow.state_after(x, u, w, ticks)) < 0.0;
+        let (each, noise) = (self.prepared.each, self.noise.as_ref().map(|(v, _)| &v[..]));
+        let holds = |ticks: f64| {
+            guard(&Self::measure(each, noise, &self.flow.state_after(x, u, w, ticks))) < 0.0
+        };
         search::first_failure(step, left, 1e-10, holds).map(|ticks| self.now + ticks)
     }
 }

@@ -61,4 +61,7 @@ pub struct Hardware {
     pub central_scheduler: bool,
     /// Whether all loops may send at time 0, whatever the number of channels.
     pub joint_start: bool,
+    /// Whether the law works from outputs `y = C x + v`, and takes a sample of which a superframe
+    /// lost some values, with NaN for those. Other laws miss such a sample.
+    pub reads_outputs: bool,
 }

@@ -1,5 +1,6 @@
 //! What a run leaves behind.
 
+use crate::SlotUse;
 use crate::link::{Cargo, Passage};
 use reticent_model::{Loop, Problem};
 use serde::Serialize;
@@ -19,6 +20,8 @@ pub struct Trace {
     pub stop: Option<Stop>,
     /// The seconds spent in the policy, per waking of a sensor.
     pub decision_time: f64,
+    /// The uses of a superframe's slots.
+    pub slots: Vec<SlotUse>,
 }
 
 /// Why a run ended early.
@@ -46,8 +49,15 @@ impl Trace {
         self.loops.iter().map(|each| each.cost).sum()
     }
 
-    /// The mean share of the time for which a channel was taken, at most 1.
+    /// The mean share of the time for which a channel, a slot or the queue's link was taken, at most 1.
     pub fn utilisation(&self, problem: &Problem) -> f64 {
+        if let Some(frame) = problem.network.superframe {
+            return self.slots.len() as f64 / (frame.slots() as f64 * problem.ticks().ceil());
+        }
+        if let Some(queue) = problem.network.queue {
+            return self.transmissions() as f64 * queue.packet_size
+                / (queue.bandwidth * problem.ticks().ceil() * self.tick);
+        }
         let slots = problem
             .loops
             .iter()
@@ -55,6 +65,23 @@ impl Trace {
             .map(|(each, record)| each.slot(self.tick) * record.transmissions as f64);
         let channels = problem.shared_channels().unwrap_or(self.loops.len());
         (slots.sum::<f64>() / (channels as f64 * problem.ticks())).min(1.0)
+    }
+
+    /// The fraction of the processor that the controllers take, as steps: each value with the time
+    /// in ticks from which it holds. A job is spread over the time to its loop's next one.
+    pub fn load(&self, capacity: f64) -> Vec<(f64, f64)> {
+        let mut changes = Vec::new();
+        for pair in self.loops.iter().flat_map(|record| record.jobs.windows(2)) {
+            let load = pair[0].1 / (capacity * (pair[1].0 - pair[0].0) * self.tick);
+            changes.extend([(pair[0].0, load), (pair[1].0, -load)]);
+        }
+        changes.sort_by(|a, b| a.0.total_cmp(&b.0));
+        let together = changes.chunk_by(|a, b| b.0 - a.0 <= 1e-11 * b.0);
+        let step = |load: &mut f64, changes: &[(f64, f64)]| {
+            *load += changes.iter().map(|(_, change)| change).sum::<f64>();
+            Some((changes[0].0, *load))
+        };
+        together.scan(0.0, step).collect()
     }
 
     /// The transmissions of all loops.
@@ -96,6 +123,8 @@ pub struct LoopTrace {
     pub packets: Directions,
     /// Their payload, at eight bytes a number.
     pub bytes: Directions,
+    /// On a busy processor: the time in ticks and the cycles of each run of the controller.
+    pub jobs: Vec<(f64, f64)>,
     /// The numbers of states, inputs, disturbances and notes.
     widths: [usize; 4],
     /// Row after row: the time, the cost, the channel, x, u, w and the notes. The channel is
@@ -131,7 +160,17 @@ impl LoopTrace {
         let widths = [each.states(), each.inputs(), each.disturbances(), notes];
         let (packets, bytes) = Default::default();
         let data = Vec::with_capacity(rows * (3 + widths.iter().sum::<usize>()));
-        Self { cost: 0.0, transmissions: 0, lost: 0, blocked: 0, packets, bytes, widths, data }
+        Self {
+            cost: 0.0,
+            transmissions: 0,
+            lost: 0,
+            blocked: 0,
+            jobs: Vec::new(),
+            packets,
+            bytes,
+            widths,
+            data,
+        }
     }
 
     pub(crate) fn push(

@@ -186,3 +186,61 @@ fn runs_that_cannot_finish_stop() {
         Some(Stop::TooManyEvents { .. })
     ));
 }
+
+#[test]
+fn a_superframe_serves_inputs_in_turn_at_the_rates_of_its_slots() {
+    struct PushAll;
+    impl Policy for PushAll {
+        fn sensor(&mut self, node: &mut SensorNode<'_, '_>) {
+            node.send_input(&[1.0; 3], Access::Fair);
+            node.wake_at(node.now() + 1.0);
+        }
+    }
+    let frame =
+        json!({ "superframe": { "guaranteed": 1, "contention": 1, "contention_loss": 0.25 } });
+    let problem =
+        integrator(json!({ "B": [[0, 0, 0]], "dt": 1 }), frame, json!({ "duration": 9000 }));
+    let trace =
+        run(&problem, PushAll, Hardware { actuator: Actuator::Zero, ..Hardware::default() });
+    assert!(
+        trace.slots.iter().all(|used| used.slot == 1 || !used.lost)
+            && trace.utilisation(&problem) == 1.0
+    );
+    for entry in 0..3 {
+        let applied: f64 = trace.loops[0].rows().map(|row| row.u[entry]).sum();
+        assert!((applied / 3000.0 - 1.75).abs() < 0.03);
+    }
+}
+
+#[test]
+fn a_sensor_reads_noisy_outputs_and_the_cost_is_on_the_true_state() {
+    struct Listen(Vec<f64>);
+    impl Policy for Listen {
+        fn sensor(&mut self, node: &mut SensorNode<'_, '_>) {
+            self.0.push(node.state()[1]);
+            node.wake_at(node.now() + 1.0);
+        }
+    }
+    let problem = integrator(
+        json!({ "x0": [1], "C": [[1], [3]], "v_covariance": [0, 4] }),
+        json!({ "tick": 1 }),
+        json!({ "duration": 10_000 }),
+    );
+    let mut heard = Listen(Vec::new());
+    assert_eq!(
+        Simulator::new(&problem).run(&mut heard, Hardware::default(), Options::TOTALS).cost(),
+        10_000.0
+    );
+    assert!((heard.0.iter().map(|y| (y - 3.0).powi(2)).sum::<f64>() / 10_000.0 - 4.0).abs() < 0.2);
+}
+
+#[test]
+fn control_that_takes_more_than_the_free_processor_is_seen() {
+    let busy = json!({ "tick": 1, "processor": { "capacity": 10, "free": [{ "level": 1, "duration": 8 }, { "level": 0.3, "duration": 2 }] } });
+    let problem = integrator(json!({ "cycles": 6 }), busy, json!({ "duration": 25 }));
+    for (period, overloads) in [(2.0, 0), (1.0, 4)] {
+        let mut monitor = Monitor::new(1.0);
+        monitor.limits(&problem, &run(&problem, Push(period), Hardware::default()));
+        assert_eq!(monitor.violations.count, overloads);
+    }
+}

@@ -19,6 +19,12 @@ pub struct Covers {
     pub shared_channels: bool,
     /// The limits on states and inputs, which it then promises to keep.
     pub limits: bool,
+    /// Measurement noise of the declared covariance.
+    pub measurement_noise: bool,
+    /// The slots and losses of a superframe.
+    pub superframe: bool,
+    /// A busy processor, which it then promises not to overload.
+    pub processor: bool,
     /// A sentence for the user whose disturbance is not covered.
     pub disturbance_advice: Option<&'static str>,
 }
@@ -93,6 +99,16 @@ pub fn require_hardware(problem: &Problem, name: &str, needed: Hardware) -> Resu
             },
         );
     }
+    if let Some(each) = problem.loops.iter().find(|each| each.c.is_some() && !needed.reads_outputs)
+    {
+        let message =
+            format!("{name} needs the whole state, but {} measures only y = C x", each.name);
+        return Err(each
+            .key
+            .child("C")
+            .error(message)
+            .help("remove C if the state is measured, or see `reticent methods FILE`"));
+    }
     if network.acknowledgements == Some(false) && needed.acknowledgements {
         return refuse("acknowledgements", "acknowledgements");
     }
@@ -103,6 +119,11 @@ pub fn require_hardware(problem: &Problem, name: &str, needed: Hardware) -> Resu
 pub fn gaps(problem: &Problem, covers: &Covers) -> Vec<String> {
     let mut gaps = network_gaps(problem, covers);
     gaps.extend(disturbance_gap(problem, covers));
+    let noisy =
+        problem.loops.iter().find(|each| each.v_covariance.is_some() && !covers.measurement_noise);
+    gaps.extend(
+        noisy.map(|each| format!("{} has measurement noise, but the proof is for none", each.name)),
+    );
     let limited =
         problem.loops.iter().find(|each| each.x_limits.is_some() || each.u_limits.is_some());
     gaps.extend(
@@ -133,6 +154,18 @@ pub fn network_gaps(problem: &Problem, covers: &Covers) -> Vec<String> {
             (min < max).then(|| "the delay varies, but the proof is for a constant one".into())
         }
     }));
+    if problem.network.superframe.is_some() && !covers.superframe {
+        gaps.push(
+            "the inputs travel in the slots of a superframe, but the proof is for a plain link"
+                .into(),
+        );
+    }
+    if problem.network.processor.is_some() && !covers.processor {
+        gaps.push(
+            "the processor is partly taken, and nothing shows that the controller fits in the rest"
+                .into(),
+        );
+    }
     if let Some(channels) = problem.shared_channels().filter(|_| !covers.shared_channels) {
         gaps.push(format!(
             "{} loops share {}, but the proof is for a channel each",
@@ -193,6 +226,9 @@ pub fn in_words(problem: &Problem, covers: &Covers) -> String {
         _ => None,
     };
     let link = match (loss, delayed) {
+        (None, false) if problem.network.superframe.is_some() => {
+            "the superframe's slots with independent losses at their rates".into()
+        }
         (None, false) => "a link without loss or delay".into(),
         (None, true) => "a link with the stated delay and no loss".into(),
         (Some(loss), false) => format!("a link with {loss} and no delay"),

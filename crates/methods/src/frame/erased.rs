@@ -3,7 +3,7 @@
 use super::{Designed, Failure, Figures, Fit, Guarantee, Infeasible, Info, Method, assumptions};
 use reticent_model::{InputError, Key, Problem, decode};
 use reticent_sim::monitor::Monitor;
-use reticent_sim::{Policy, Trace};
+use reticent_sim::{Options, Policy, Simulator, Trace};
 use serde_json::{Value, json};
 use std::marker::PhantomData;
 
@@ -13,6 +13,8 @@ pub trait AnyMethod: Sync {
     fn info(&self) -> Info;
     /// Checks the settings, the kind of problem and the hardware.
     fn fit(&self, problem: &Problem) -> Result<Fit, InputError>;
+    /// See [`Method::settle`].
+    fn settle(&self, problem: &Problem) -> Result<Option<Problem>, InputError>;
     /// Designs the law for a problem whose plants are stabilisable.
     fn design(&self, problem: &Problem) -> Result<Result<Box<dyn Design>, Infeasible>, InputError>;
     /// Reads the `law` and `certificate` of a `design.json`. Only their check may then be called.
@@ -40,6 +42,8 @@ pub trait Design: Send + Sync {
     fn figures(&self, problem: &Problem) -> Figures;
     /// See [`Method::policy`].
     fn policy<'a>(&'a self, problem: &'a Problem) -> Box<dyn Policy + 'a>;
+    /// The period and the run of [`Method::round_robin`].
+    fn round_robin(&self, problem: &Problem, options: Options) -> Option<(f64, Trace)>;
     /// See [`Method::monitor`].
     fn monitor(&self, problem: &Problem, trace: &Trace, monitor: &mut Monitor);
 }
@@ -65,6 +69,10 @@ impl<M: Method> AnyMethod for Erased<M> {
 
     fn fit(&self, problem: &Problem) -> Result<Fit, InputError> {
         Self::prepare(problem).map(|(_, fit)| fit)
+    }
+
+    fn settle(&self, problem: &Problem) -> Result<Option<Problem>, InputError> {
+        Self::prepare(problem).map(|(settings, _)| M::settle(problem, &settings))
     }
 
     fn design(&self, problem: &Problem) -> Result<Result<Box<dyn Design>, Infeasible>, InputError> {
@@ -124,6 +132,14 @@ impl<M: Method> Design for Typed<M> {
 
     fn policy<'a>(&'a self, problem: &'a Problem) -> Box<dyn Policy + 'a> {
         M::policy(problem, &self.designed.law)
+    }
+
+    fn round_robin(&self, problem: &Problem, options: Options) -> Option<(f64, Trace)> {
+        let (law, period) = M::round_robin(problem, &self.designed.law)?;
+        Some((
+            period,
+            Simulator::new(problem).run(&mut *M::policy(problem, &law), self.fit.hardware, options),
+        ))
     }
 
     fn monitor(&self, problem: &Problem, trace: &Trace, monitor: &mut Monitor) {

@@ -26,6 +26,12 @@ pub trait Method: 'static {
     /// It is quick: it designs nothing.
     fn fit(problem: &Problem, settings: &Self::Settings) -> Result<Fit, InputError>;
 
+    /// The problem with the method's choice for what the file leaves open, such as the length of a
+    /// queue. It is the one that is designed for, simulated and stored.
+    fn settle(_problem: &Problem, _settings: &Self::Settings) -> Option<Problem> {
+        None
+    }
+
     /// Designs the law. Every plant is stabilisable.
     fn design(
         problem: &Problem,
@@ -51,6 +57,12 @@ pub trait Method: 'static {
     /// The law at the nodes. It must also run, without a guarantee, under loss, delay and too few
     /// channels.
     fn policy<'a>(problem: &'a Problem, law: &'a Self::Law) -> Box<dyn Policy + 'a>;
+
+    /// Round robin as a law of this method, with its period, for a network on which `periodic`
+    /// would be no fair baseline.
+    fn round_robin(_problem: &Problem, _law: &Self::Law) -> Option<(Self::Law, f64)> {
+        None
+    }
 
     /// Checks the method's invariant along a run to which the guarantee applies.
     fn monitor(

@@ -3,9 +3,9 @@
 use super::values::{self, MOST_DIMENSIONS};
 use super::{Folder, limits, network};
 use crate::{Delay, InputError, Key, Loop, Plant};
-use reticent_math::Matrix;
 use reticent_math::format::count;
 use reticent_math::sets::Polytope;
+use reticent_math::{Matrix, definite};
 use serde::Deserialize;
 use serde_json::Value;
 
@@ -25,12 +25,18 @@ pub struct LoopKeys {
     q: Option<Value>,
     #[serde(rename = "R")]
     r: Option<Value>,
+    #[serde(rename = "N")]
+    n: Option<Value>,
     #[serde(rename = "K")]
     k: Option<Value>,
     x_limits: Option<Value>,
     u_limits: Option<Value>,
     w_limits: Option<Value>,
     w_covariance: Option<Value>,
+    #[serde(rename = "C")]
+    c: Option<Value>,
+    v_covariance: Option<Value>,
+    cycles: Option<f64>,
     delay: Option<Value>,
     copies: Option<usize>,
 }
@@ -68,13 +74,23 @@ impl LoopKeys {
             None => default_start(n, x_limits.as_ref(), key)?,
         };
         let w_limits = limits(&self.w_limits, "w_limits", disturbances, "disturbance")?;
+        let c = self.c.as_ref().map(|c| wide(c, None, n, &key.child("C"), folder)).transpose()?;
+        let outputs = c.as_ref().map_or(n, Matrix::nrows);
         let each = Loop {
             name: self.name.clone().unwrap_or_else(|| format!("loop {}", index + 1)),
             key: key.clone(),
             x0,
             q: weight(&self.q, "Q", n, "state")?.unwrap_or_else(|| Matrix::identity(n)),
             r: weight(&self.r, "R", m, "input")?.unwrap_or_else(|| Matrix::identity(m)),
-            k: self.k.as_ref().map(|k| gain(k, m, n, &key.child("K"), folder)).transpose()?,
+            n: self.n.as_ref().map(|n| values::matrix(n, &key.child("N"), folder)).transpose()?,
+            c: c.filter(|c| *c != Matrix::identity(n)),
+            v_covariance: weight(&self.v_covariance, "v_covariance", outputs, "output")?
+                .filter(|v| v.max_abs() > 0.0),
+            cycles: self
+                .cycles
+                .map(|cycles| values::positive(cycles, &key.child("cycles")))
+                .transpose()?,
+            k: self.k.as_ref().map(|k| wide(k, Some(m), n, &key.child("K"), folder)).transpose()?,
             x_limits,
             u_limits: limits(&self.u_limits, "u_limits", m, "input")?,
             w_limits: if self.w_limits.is_some() {
@@ -90,6 +106,7 @@ impl LoopKeys {
                 .map_or(Ok(delay), |own| network::delay(own, &key.child("delay")))?,
             plant,
         };
+        check_cross_weight(&each, &key.child("N"))?;
         Ok((
             each,
             values::whole(self.copies.unwrap_or(1), 1, super::MOST_LOOPS, &key.child("copies"))?,
@@ -147,24 +164,52 @@ pub fn copies(each: Loop, copies: usize) -> Vec<Loop> {
         .collect()
 }
 
-fn gain(
+/// A matrix with a column per state, for which a flat list is one row.
+fn wide(
     value: &Value,
-    inputs: usize,
+    rows: Option<usize>,
     states: usize,
     key: &Key,
     folder: Folder<'_>,
 ) -> Result<Matrix, InputError> {
-    match values::matrix(value, key, folder)? {
-        k if k.shape() == (inputs, states) => Ok(k),
-        k if inputs == 1 && k.shape() == (states, 1) => Ok(k.t()),
-        k => {
-            let message =
-                format!("K is {} x {}, but must be {inputs} x {states}", k.nrows(), k.ncols());
-            Err(key
-                .error(message)
-                .help("u = -K x, so K has one row per input and one column per state"))
-        }
+    let given = values::matrix(value, key, folder)?;
+    let matrix = if states > 1 && given.shape() == (states, 1) { given.t() } else { given };
+    let rows = rows.unwrap_or(matrix.nrows().min(MOST_DIMENSIONS));
+    if matrix.shape() == (rows, states) {
+        return Ok(matrix);
     }
+    let message = format!(
+        "{} is {} x {}, but must be {rows} x {states}",
+        key.name(),
+        matrix.nrows(),
+        matrix.ncols()
+    );
+    Err(key.error(message).help(
+        "it multiplies the state, as in u = -K x and y = C x, so it has one column per state",
+    ))
+}
+
+fn check_cross_weight(each: &Loop, key: &Key) -> Result<(), InputError> {
+    let Some(n) = &each.n else { return Ok(()) };
+    if n.shape() != each.plant.b.shape() {
+        let message = format!(
+            "N is {} x {}, but must be {} x {}",
+            n.nrows(),
+            n.ncols(),
+            each.states(),
+            each.inputs()
+        );
+        return Err(key
+            .error(message)
+            .help("the cost has the term 2 x'Nu, so N has the shape of B"));
+    }
+    let weight = each.lq().weight();
+    if definite::margin(&weight, &weight) < -1e-10 {
+        return Err(key
+            .error("with this N the cost can be negative")
+            .help("[Q N; N' R] must be positive semidefinite"));
+    }
+    Ok(())
 }
 
 /// All ones, scaled down to at most halfway to the limits.

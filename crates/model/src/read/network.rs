@@ -1,20 +1,23 @@
 //! The `[network]` table.
 
-use super::{Folder, table, values};
-use crate::{Actuator, Delay, InputError, Key, Loss, Network, Sensor, decode};
+use super::{Folder, medium, table, tick, values};
+use crate::{Actuator, Delay, InputError, Key, Loop, Loss, Network, Sensor, decode};
 use serde::Deserialize;
 use serde_json::Value;
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct NetworkKeys {
-    pub tick: Option<f64>,
+    tick: Option<f64>,
     channels: Option<usize>,
     loss: Option<Value>,
     delay: Option<Value>,
     sensor: Option<Sensor>,
     actuator: Option<Actuator>,
     acknowledgements: Option<bool>,
+    queue: Option<Value>,
+    superframe: Option<Value>,
+    processor: Option<Value>,
 }
 
 #[derive(Deserialize)]
@@ -34,13 +37,35 @@ impl NetworkKeys {
         self.delay.as_ref().map_or(Ok(Delay::NONE), |value| delay(value, &Key::network("delay")))
     }
 
-    pub fn read(&self, tick: f64, folder: Folder<'_>) -> Result<Network, InputError> {
+    /// The network. A queue sets the delay of the loops.
+    pub fn read(
+        &self,
+        loops: &mut [Loop],
+        duration: Option<f64>,
+        folder: Folder<'_>,
+    ) -> Result<Network, InputError> {
+        self.check_conflicts(loops)?;
         let channels = self
             .channels
             .map(|channels| values::whole(channels, 1, 1_000_000, &Key::network("channels")));
+        let mut channels = channels.transpose()?;
+        let mut tick = tick::choose(loops, self.tick, duration)?;
+        let tick_is_free = self.tick.is_none() && loops.iter().all(|each| each.plant.dt.is_none());
+        let queue = self
+            .queue
+            .as_ref()
+            .map(|keys| medium::queue(keys, tick_is_free && channels.is_none()))
+            .transpose()?;
+        if let Some(queue) = &queue {
+            if tick_is_free {
+                tick = queue.period(channels.unwrap_or(queue.packets(tick).clamp(1, loops.len())));
+            }
+            channels = Some(medium::queue_channels(queue, tick, channels, loops)?);
+            loops.iter_mut().for_each(|each| each.delay = Delay { min: tick, max: tick });
+        }
         Ok(Network {
             tick,
-            channels: channels.transpose()?,
+            channels,
             loss: self
                 .loss
                 .as_ref()
@@ -48,7 +73,37 @@ impl NetworkKeys {
             sensor: self.sensor,
             actuator: self.actuator,
             acknowledgements: self.acknowledgements,
+            queue,
+            superframe: self.superframe.as_ref().map(medium::superframe).transpose()?,
+            processor: self
+                .processor
+                .as_ref()
+                .map(|keys| medium::processor(keys, loops, tick))
+                .transpose()?,
         })
+    }
+
+    fn check_conflicts(&self, loops: &[Loop]) -> Result<(), InputError> {
+        let delayed = loops.iter().any(|each| each.delay != Delay::NONE);
+        if self.queue.is_some() && delayed {
+            return Err(Key::network("delay")
+                .error("a queue delivers after one period, so it takes no other `delay`")
+                .help("give the link's own delay in [network.queue]"));
+        }
+        let others = [
+            ("channels", self.channels.is_some()),
+            ("loss", self.loss.is_some()),
+            ("delay", delayed),
+            ("queue", self.queue.is_some()),
+        ];
+        match others.iter().find(|(_, stated)| *stated && self.superframe.is_some()) {
+            Some((name, _)) => Err(Key::network(name)
+                .error(format!(
+                    "a superframe has slots and losses of its own, so it takes no `{name}`"
+                ))
+                .help("remove one of them")),
+            None => Ok(()),
+        }
     }
 }
 
