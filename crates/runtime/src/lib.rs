@@ -4,6 +4,7 @@
 //! slices with matrices stored row by row. Gains act as `u = -K x`.
 #![no_std]
 
+pub mod attention;
 pub mod budget;
 pub mod dense;
 pub mod hold;
