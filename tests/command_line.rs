@@ -5,7 +5,8 @@ use std::fs;
 use std::process::Command;
 use tempfile::TempDir;
 
-const BARE: &str = "[[loop]]\nA = [[0, 1], [9.8, 0]]\nB = [[0], [1]]\nx0 = [0.2, 0]\n[simulation]\nduration = 5\n";
+const BARE: &str =
+    "[[loop]]\nA = [[0, 1], [9.8, 0]]\nB = [[0], [1]]\nx0 = [0.2, 0]\n[simulation]\nduration = 5\n";
 
 struct Folder(TempDir);
 
@@ -23,9 +24,17 @@ impl Folder {
     }
 
     fn call(&self, arguments: &str) -> Done {
-        let output = Command::new(env!("CARGO_BIN_EXE_reticent")).args(arguments.split(' ')).current_dir(&self.0).output().unwrap();
+        let output = Command::new(env!("CARGO_BIN_EXE_reticent"))
+            .args(arguments.split(' '))
+            .current_dir(&self.0)
+            .output()
+            .unwrap();
         let text = |bytes| String::from_utf8(bytes).unwrap();
-        Done { code: output.status.code().unwrap(), out: text(output.stdout), err: text(output.stderr) }
+        Done {
+            code: output.status.code().unwrap(),
+            out: text(output.stdout),
+            err: text(output.stderr),
+        }
     }
 
     fn summary(&self, options: &str, code: i32) -> Value {
@@ -44,7 +53,10 @@ impl Folder {
     }
 
     fn results(&self) -> Vec<String> {
-        let mut names: Vec<_> = fs::read_dir(self.0.path().join("o")).unwrap().map(|entry| entry.unwrap().file_name().into_string().unwrap()).collect();
+        let mut names: Vec<_> = fs::read_dir(self.0.path().join("o"))
+            .unwrap()
+            .map(|entry| entry.unwrap().file_name().into_string().unwrap())
+            .collect();
         names.sort();
         names
     }
@@ -57,22 +69,40 @@ fn every_example_is_certified_and_verifies() {
     for example in reticent::examples() {
         folder.write("p.toml", &folder.call(&format!("example {}", example.name)).out);
         let summary = folder.summary("", 0);
-        assert!(summary["status"] == "certified" && summary["violations"] == 0, "{}: {}", example.name, summary["guarantee"]);
+        assert!(
+            summary["status"] == "certified" && summary["violations"] == 0,
+            "{}: {}",
+            example.name,
+            summary["guarantee"]
+        );
         let verified = folder.call("verify o/design.json");
-        assert!(verified.code == 0 && verified.out.contains(summary["guarantee"].as_str().unwrap()), "{}", example.name);
+        assert!(
+            verified.code == 0 && verified.out.contains(summary["guarantee"].as_str().unwrap()),
+            "{}",
+            example.name
+        );
         assert!(folder.read("o/report.html").len() < 1_000_000 && !example.title().is_empty());
     }
 }
 
 #[test]
 fn a_trace_replays_and_adds_up_to_the_summary() {
-    let folder = Folder::with("[[loop]]\nA = 1.1\nB = 0.5\nE = 2\nR = 3\ndt = 0.5\nw_covariance = 0.01\n[network]\nloss = 0.2\ndelay = 0.5");
+    let folder = Folder::with(
+        "[[loop]]\nA = 1.1\nB = 0.5\nE = 2\nR = 3\ndt = 0.5\nw_covariance = 0.01\n[network]\nloss = 0.2\ndelay = 0.5",
+    );
     let summary = folder.summary("--method periodic --set period=1", 0);
     let trace = folder.read("o/trace-1.csv");
     assert!(trace.starts_with("t,x1,u1,w1,sent,"));
-    let rows: Vec<Vec<f64>> = trace.lines().skip(1).map(|line| line.split(',').map(|cell| cell.parse().unwrap()).collect()).collect();
+    let rows: Vec<Vec<f64>> = trace
+        .lines()
+        .skip(1)
+        .map(|line| line.split(',').map(|cell| cell.parse().unwrap()).collect())
+        .collect();
     assert_eq!((rows.len(), rows[400][0]), (401, 200.0));
-    assert!(rows.windows(2).all(|pair| pair[1][1] == 1.1 * pair[0][1] + 0.5 * pair[0][2] + 2.0 * pair[0][3]));
+    assert!(
+        rows.windows(2)
+            .all(|pair| pair[1][1] == 1.1 * pair[0][1] + 0.5 * pair[0][2] + 2.0 * pair[0][3])
+    );
     let cost: f64 = rows[..400].iter().map(|row| row[1] * row[1] + 3.0 * row[2] * row[2]).sum();
     assert!((summary["cost"].as_f64().unwrap() / cost - 1.0).abs() < 1e-12);
     assert_eq!(summary["transmissions"].as_f64(), Some(rows.iter().map(|row| row[4]).sum()));
@@ -94,7 +124,11 @@ fn the_default_method_suits_the_network() {
         ("--set network.channels=1 --set loop.copies=2", "multiloop-mpc", "certified"),
     ] {
         let summary = folder.summary(options, 0);
-        assert_eq!((&summary["method"], &summary["status"]), (&json!(method), &json!(status)), "{options}");
+        assert_eq!(
+            (&summary["method"], &summary["status"]),
+            (&json!(method), &json!(status)),
+            "{options}"
+        );
     }
     let lossy = folder.call("run p.toml --set network.loss=0.1");
     assert!(lossy.err.starts_with("warning: unproven") && lossy.err.contains("loses packets"));
@@ -113,7 +147,10 @@ fn an_unstabilisable_plant_is_infeasible_and_leaves_no_stale_design() {
     folder.summary("", 0);
     folder.write("o/notes.txt", "mine");
     let summary = folder.summary("--set loop.A=[[2.5,0],[0,-1]]", 1);
-    assert!(summary["status"] == "infeasible" && summary["guarantee"].as_str().unwrap().contains("eigenvalue 2.5, mostly in x1"));
+    assert!(
+        summary["status"] == "infeasible"
+            && summary["guarantee"].as_str().unwrap().contains("eigenvalue 2.5, mostly in x1")
+    );
     assert_eq!(folder.results(), ["notes.txt", "report.html", "summary.json"]);
 }
 
@@ -149,7 +186,10 @@ fn bad_input_has_exit_code_two_and_spoils_nothing() {
         ("run p.toml --out o", "did you mean `slack`"),
         ("run good.toml --out o --method periodc", "did you mean `periodic`"),
         ("run good.toml --out o --set slack=-1", "--set slack=-1"),
-        ("run good.toml --out o --method cost-budget --set network.actuator=zero", "holds its input"),
+        (
+            "run good.toml --out o --method cost-budget --set network.actuator=zero",
+            "holds its input",
+        ),
         ("run missing.toml --out o", "cannot read missing.toml"),
         ("run o/design.json --out o", "reticent verify"),
         ("run good.toml --out good.toml", "cannot write"),
@@ -157,7 +197,11 @@ fn bad_input_has_exit_code_two_and_spoils_nothing() {
         ("example cost", "did you mean `cost-budget`"),
     ] {
         let done = folder.call(arguments);
-        assert!(done.code == 2 && done.out.is_empty() && done.err.contains(words), "{arguments}: {}", done.err);
+        assert!(
+            done.code == 2 && done.out.is_empty() && done.err.contains(words),
+            "{arguments}: {}",
+            done.err
+        );
     }
     assert_eq!(folder.read("o/summary.json"), before);
     assert_eq!(folder.results(), ["design.json", "report.html", "summary.json", "trace-1.csv"]);
@@ -165,7 +209,9 @@ fn bad_input_has_exit_code_two_and_spoils_nothing() {
 
 #[test]
 fn methods_say_whether_they_fit() {
-    let listed = Folder::with(&format!("{BARE}[network]\nactuator = \"zero\"\nloss = 0.1")).call("methods p.toml").out;
+    let listed = Folder::with(&format!("{BARE}[network]\nactuator = \"zero\"\nloss = 0.1"))
+        .call("methods p.toml")
+        .out;
     let line = |name: &str| listed.lines().find(|line| line.starts_with(name)).unwrap();
     assert!(line("cost-budget").contains("does not fit") && line("periodic").contains("unproven"));
 }

@@ -9,6 +9,7 @@ pub static METHODS: &[&dyn AnyMethod] = &[
     entry::<EachLoop<self_triggered::cost_budget::CostBudget>>(),
     entry::<self_triggered::multiloop_mpc::MultiloopMpc>(),
     entry::<classic::periodic::Periodic>(),
+    entry::<EachLoop<self_triggered::minimum_attention::MinimumAttention>>(),
 ];
 
 const fn entry<M: Method>() -> &'static dyn AnyMethod {
