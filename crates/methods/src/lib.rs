@@ -6,6 +6,7 @@
 pub mod baseline;
 pub mod classic;
 pub mod frame;
+pub mod offline;
 pub mod registry;
 pub mod self_triggered;
 pub mod shared;

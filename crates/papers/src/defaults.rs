@@ -4,6 +4,7 @@ use crate::Error;
 use crate::bench::{Times, design_seconds, seconds};
 use reticent_math::Matrix;
 use reticent_methods::classic::periodic;
+use reticent_methods::classic::threshold::{self, Threshold};
 use reticent_methods::frame::{LoopMethod, Single};
 use reticent_methods::self_triggered::cost_budget::{self, CostBudget};
 use reticent_model::{Actuator, Problem};
@@ -14,7 +15,8 @@ use std::hint::black_box;
 
 type Bench = fn() -> Result<Times, Error>;
 
-pub static BENCHES: &[(&str, Bench)] = &[("cost-budget", cost_budget), ("periodic", periodic)];
+pub static BENCHES: &[(&str, Bench)] =
+    &[("cost-budget", cost_budget), ("periodic", periodic), ("threshold", threshold)];
 
 const STATE: [f64; 4] = [1.0, -0.5, 0.2, 0.1];
 
@@ -42,5 +44,13 @@ fn periodic() -> Result<Times, Error> {
     let (online, mut memory, mut u) =
         (DelayedFeedback::new(law.loops[0].gain.as_slice()), [0.0; 4], [0.0]);
     let decision = seconds(|| online.command(black_box(&STATE), &mut memory, black_box(&mut u)));
+    Ok(Times { design: design_seconds(&problem)?, decision, python: None })
+}
+
+fn threshold() -> Result<Times, Error> {
+    let problem = chain("threshold")?;
+    let law = Threshold::design(Single::first(&problem), &threshold::Settings::default())?.law;
+    let (rule, sent) = (law.rule(), STATE.map(|x| 1.01 * x));
+    let decision = seconds(|| rule.excess(black_box(&STATE), black_box(&sent)) > 0.0);
     Ok(Times { design: design_seconds(&problem)?, decision, python: None })
 }

@@ -4,6 +4,7 @@
 pub mod bench;
 mod data;
 mod defaults;
+mod l2_consistent;
 mod minimum_attention;
 mod multiloop_mpc;
 pub mod riccati;
@@ -21,7 +22,8 @@ pub struct Paper {
 }
 
 /// Every paper.
-pub static PAPERS: &[Paper] = &[minimum_attention::PAPER, multiloop_mpc::PAPER];
+pub static PAPERS: &[Paper] =
+    &[l2_consistent::PAPER, minimum_attention::PAPER, multiloop_mpc::PAPER];
 
 /// The figures of a paper, from the text of a file with its `data`.
 pub fn figures(name: &str, text: &str) -> Result<Figures, Error> {

@@ -12,3 +12,5 @@ pub mod kalman;
 pub mod periodic;
 pub mod qp;
 pub mod reserve;
+pub mod schedule;
+pub mod threshold;
