@@ -83,9 +83,17 @@ pub(super) fn most_events(single: Single<'_>) -> f64 {
     (5e6 / (size * size + 64) as f64).max(500.0)
 }
 
-/// About how often a continuous test fires in the run: the state's speed over its threshold, along
-/// the loop that sends all the time.
-pub(super) fn expected_events(closed: &Closed<'_>, law: &Law) -> f64 {
+/// Whether a continuous test would fire more often than that: to follow the state, or because a
+/// gain that is held for longer makes the loop unstable.
+pub(super) fn floods(closed: &Closed<'_>, law: &Law) -> bool {
+    let (single, most) = (closed.single, most_events(closed.single));
+    let held = single.held(single.problem.scenario.duration / most).closed_loop(&law.k);
+    // The margin is for poles that round to 1 in so short a hold.
+    expected_events(closed, law) > most || held.spectral_radius() > 1.0 + 1e-9
+}
+
+/// The state's speed over its threshold, integrated along the loop that sends all the time.
+fn expected_events(closed: &Closed<'_>, law: &Law) -> f64 {
     let step = closed.single.problem.scenario.duration / SAMPLES as f64;
     let (flow, norm) = ((&closed.f * step).exp(), |x: &[f64]| dot(x, x).sqrt());
     let push = if law.floor > 0.0 { closed.push(&Matrix::identity(flow.nrows())) } else { 0.0 };
