@@ -54,6 +54,15 @@ pub fn quadratic(m: &[f64], x: &[f64]) -> f64 {
     x.iter().enumerate().map(|(i, xi)| xi * dot(x, &m[i * x.len()..])).sum()
 }
 
+/// Writes `x` divided by its largest magnitude, whose squares neither overflow nor underflow.
+/// Returns false if `x` is zero.
+#[inline]
+pub(crate) fn normalise(x: &[f64], direction: &mut [f64]) -> bool {
+    let largest = x.iter().fold(0.0, |most, x| x.abs().max(most));
+    direction.iter_mut().zip(x).for_each(|(entry, x)| *entry = x / largest);
+    x.iter().any(|&x| x != 0.0)
+}
+
 /// The length of a packed quadratic form in `n` variables.
 pub const fn packed_len(n: usize) -> usize {
     n * (n + 1) / 2

@@ -6,9 +6,11 @@
 
 pub mod attention;
 pub mod budget;
+pub mod decay;
 pub mod dense;
 pub mod hold;
 pub mod kalman;
+pub mod modal;
 pub mod periodic;
 pub mod qp;
 pub mod reserve;
