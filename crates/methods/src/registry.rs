@@ -8,6 +8,7 @@ use reticent_model::{InputError, Key, Problem, nearest};
 pub static METHODS: &[&dyn AnyMethod] = &[
     entry::<EachLoop<self_triggered::cost_budget::CostBudget>>(),
     entry::<self_triggered::multiloop_mpc::MultiloopMpc>(),
+    entry::<EachLoop<self_triggered::lyapunov_stc::LyapunovStc>>(),
     entry::<classic::periodic::Periodic>(),
     entry::<EachLoop<self_triggered::minimum_attention::MinimumAttention>>(),
     entry::<EachLoop<classic::threshold::Threshold>>(),

@@ -5,6 +5,7 @@ pub mod bench;
 mod data;
 mod defaults;
 mod l2_consistent;
+mod lyapunov_stc;
 mod minimum_attention;
 mod multiloop_mpc;
 pub mod riccati;
@@ -23,7 +24,7 @@ pub struct Paper {
 
 /// Every paper.
 pub static PAPERS: &[Paper] =
-    &[l2_consistent::PAPER, minimum_attention::PAPER, multiloop_mpc::PAPER];
+    &[l2_consistent::PAPER, lyapunov_stc::PAPER, minimum_attention::PAPER, multiloop_mpc::PAPER];
 
 /// The figures of a paper, from the text of a file with its `data`.
 pub fn figures(name: &str, text: &str) -> Result<Figures, Error> {
