@@ -55,12 +55,12 @@ pub fn quadratic(m: &[f64], x: &[f64]) -> f64 {
 }
 
 /// Writes `x` divided by its largest magnitude, whose squares neither overflow nor underflow.
-/// Returns false if `x` is zero.
+/// Returns false if `x` is zero, or so near underflow that its direction is mere rounding.
 #[inline]
 pub(crate) fn normalise(x: &[f64], direction: &mut [f64]) -> bool {
     let largest = x.iter().fold(0.0, |most, x| x.abs().max(most));
     direction.iter_mut().zip(x).for_each(|(entry, x)| *entry = x / largest);
-    x.iter().any(|&x| x != 0.0)
+    !x.iter().all(|x| x.abs() < f64::MIN_POSITIVE / f64::EPSILON)
 }
 
 /// The length of a packed quadratic form in `n` variables.
