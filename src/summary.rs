@@ -1,6 +1,6 @@
 //! `summary.json`, and the same in a few lines of text.
 
-use reticent_math::format::{count, number};
+use reticent_math::format::{count, number, percent};
 use reticent_methods::frame::Proof;
 use reticent_model::{Actuator, Sensor};
 use serde::Serialize;
@@ -54,6 +54,8 @@ pub struct Summary {
     pub cost: Option<f64>,
     /// How often a limit or the method's invariant was broken.
     pub violations: usize,
+    /// The least distance to a limit, as a fraction of half the width of its set; negative beyond.
+    pub margin: Option<f64>,
     /// The first violations, in words.
     pub first_violations: Vec<String>,
     /// The best periodic controller.
@@ -121,7 +123,7 @@ pub struct LoopSummary {
 pub struct Directions {
     /// From sensors to controllers.
     pub up: usize,
-    /// Towards actuators.
+    /// Towards actuators, and back to sensors.
     pub down: usize,
 }
 
@@ -210,6 +212,9 @@ impl fmt::Display for Summary {
             .iter()
             .chain(&self.notes)
             .try_for_each(|sentence| writeln!(f, "{sentence}"))?;
+        self.margin.iter().try_for_each(|&margin| {
+            writeln!(f, "The smallest margin to a limit is {}.", percent(margin))
+        })?;
         self.first_violations.first().map_or(Ok(()), |first| {
             writeln!(f, "{}; the first: {first}.", count(self.violations, "violation"))
         })

@@ -44,6 +44,10 @@ pub enum Mark {
     Dashes(Vec<Point>),
     /// A dot on a stem from zero.
     Stems(Vec<Point>),
+    /// A filled polygon with its opacity.
+    Shape(Vec<Point>, f64),
+    /// A dot.
+    Dot(Point),
     /// Rectangles by opposite corners, each with its opacity.
     Boxes(Vec<(Point, Point, f64)>),
 }
@@ -60,7 +64,8 @@ impl Mark {
 
     fn heights(&self) -> Vec<f64> {
         match self {
-            Self::Line(points) | Self::Dashes(points) => {
+            Self::Dot(point) => vec![point.1],
+            Self::Line(points) | Self::Dashes(points) | Self::Shape(points, _) => {
                 points.iter().map(|point| point.1).collect()
             }
             Self::Stems(points) => points.iter().map(|point| point.1).chain([0.0]).collect(),
@@ -162,6 +167,17 @@ impl Chart<'_> {
                         Circle::new(point, if points.len() > 120 { 3 } else { 6 }, colour.filled())
                     }))?
                 }
+                Mark::Shape(corners, opacity) => {
+                    chart.draw_series([Polygon::new(
+                        corners.clone(),
+                        colour.mix(*opacity).filled(),
+                    )])?;
+                    chart.draw_series([PathElement::new(
+                        [&corners[..], &corners[..corners.len().min(1)]].concat(),
+                        colour.stroke_width(2),
+                    )])?
+                }
+                Mark::Dot(point) => chart.draw_series([Circle::new(*point, 9, colour.filled())])?,
                 Mark::Boxes(boxes) => {
                     chart.draw_series(boxes.iter().map(|&(low, high, opacity)| {
                         Rectangle::new([low, high], colour.mix(opacity).filled())

@@ -1,7 +1,7 @@
 //! The plots of each loop, with the method's run beside the baseline's on one scale.
 
-use super::chart::{COLOURS, Chart, LOST, LegendEntry, Mark, Point, height_range};
-use super::{Figure, PLOTTED_LOOPS, Panel};
+use super::chart::{COLOURS, COLUMNS, Chart, LOST, LegendEntry, Mark, Point, height_range};
+use super::{Figure, PLOTTED_LOOPS, Panel, phase};
 use crate::Run;
 use plotters::style::RGBColor;
 use reticent_math::format::number;
@@ -42,10 +42,14 @@ pub fn sections(run: &Run) -> Vec<Section> {
             duration: run.problem.scenario.duration,
             records,
         };
-        Section {
-            name: each.name.clone(),
-            figures: vec![runs.states(), runs.inputs(), runs.transmissions()],
-        }
+        let mut figures = vec![runs.states(), runs.inputs(), runs.transmissions()];
+        figures.extend(phase::figure(
+            each,
+            runs.tick,
+            execution.design.sets(&run.problem, index),
+            &runs.records,
+        ));
+        Section { name: each.name.clone(), figures }
     };
     run.problem.loops.iter().enumerate().take(PLOTTED_LOOPS).map(section).collect()
 }
@@ -56,7 +60,7 @@ impl Runs<'_> {
             "States",
             "x",
             |row| row.x,
-            self.each.x_limits.as_ref(),
+            |phase| &phase.x_limits,
             |record, entry| {
                 let (mut flow, parts) =
                     (Flow::new(self.each, self.tick), SMOOTH.div_ceil(record.rows().len()));
@@ -79,7 +83,7 @@ impl Runs<'_> {
             "Inputs",
             "u",
             |row| row.u,
-            self.each.u_limits.as_ref(),
+            |phase| &phase.u_limits,
             |record, entry| {
                 let pairs = record.rows().zip(record.rows().skip(1));
                 pairs
@@ -97,7 +101,7 @@ impl Runs<'_> {
         title: &str,
         letter: &str,
         part: fn(Row<'_>) -> &[f64],
-        limits: Option<&Polytope>,
+        limits: fn(&Loop) -> &Option<Polytope>,
         points: impl Fn(&LoopTrace, usize) -> Vec<Point>,
     ) -> Figure {
         let own = self.records[0].1;
@@ -110,20 +114,33 @@ impl Runs<'_> {
         shown.sort_unstable();
 
         // A limit far outside the run would flatten the curves.
-        let (corners, reach) =
-            (limits.and_then(Polytope::as_box), 5.0 * peaks.iter().copied().fold(0.0, f64::max));
+        let reach = 5.0 * peaks.iter().copied().fold(0.0, f64::max);
+        let starts: Vec<f64> = [0.0]
+            .into_iter()
+            .chain(self.each.changes.iter().map(|(time, _)| time.min(self.duration)))
+            .chain([self.duration])
+            .collect();
+        let boxes: Vec<_> = self
+            .each
+            .phases()
+            .map(|phase| limits(phase).as_ref().map(Polytope::bounding_box))
+            .collect();
         let bounds = |entry: usize| {
-            corners
+            let phases = boxes
                 .iter()
-                .flat_map(move |(lower, upper)| [lower[entry], upper[entry]])
-                .filter(|bound| bound.abs() <= reach)
+                .zip(starts.windows(2))
+                .filter_map(|(corners, span)| Some((corners.as_ref()?, span)));
+            let lines = phases.flat_map(move |((lower, upper), span)| {
+                [lower[entry], upper[entry]].map(|bound| vec![(span[0], bound), (span[1], bound)])
+            });
+            lines
+                .filter(move |line| line[0].1.abs() <= reach && line[0].0 < line[1].0)
+                .take(COLUMNS)
         };
         let marks = |record: &LoopTrace| {
             let mut marks = Marks::new();
             for (&entry, colour) in shown.iter().zip(COLOURS) {
-                marks.extend(bounds(entry).map(|bound| {
-                    (Mark::Dashes(vec![(0.0, bound), (self.duration, bound)]), colour)
-                }));
+                marks.extend(bounds(entry).map(|line| (Mark::Dashes(line), colour)));
                 marks.push((Mark::line(points(record, entry), self.duration), colour));
             }
             marks

@@ -106,3 +106,25 @@ impl Processor {
         })
     }
 }
+
+/// A token bucket for each loop. At each tick `rate` tokens arrive, and a transmission, lost or
+/// not, takes `cost`. A packet for which they do not suffice is not sent.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+pub struct Bucket {
+    /// The tokens that arrive in a tick, and can be spent in it.
+    pub rate: f64,
+    /// The tokens that a transmission takes.
+    pub cost: f64,
+    /// The most tokens that are carried into a tick.
+    pub capacity: f64,
+    /// The tokens carried into the first.
+    pub level: f64,
+}
+
+impl Bucket {
+    /// Whether a transmission every so many ticks can go on for ever, from the first tick on.
+    pub fn sustains(&self, period: f64) -> bool {
+        period.floor() * self.rate >= self.cost * (1.0 - 1e-12)
+            && self.level + self.rate >= self.cost * (1.0 - 1e-12)
+    }
+}

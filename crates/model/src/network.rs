@@ -1,6 +1,6 @@
 //! The network and the hardware at its ends.
 
-use crate::{Processor, Queue, Superframe};
+use crate::{Bucket, Processor, Queue, Superframe};
 use serde::{Deserialize, Serialize};
 
 /// What carries the messages of all loops.
@@ -24,6 +24,8 @@ pub struct Network {
     pub superframe: Option<Superframe>,
     /// The processor on which the controllers run, if it is busy.
     pub processor: Option<Processor>,
+    /// The token bucket that shapes each loop's traffic.
+    pub bucket: Option<Bucket>,
 }
 
 impl Network {
@@ -39,6 +41,7 @@ impl Network {
             queue: None,
             superframe: None,
             processor: None,
+            bucket: None,
         }
     }
 }

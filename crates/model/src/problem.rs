@@ -55,6 +55,19 @@ pub struct Loop {
     pub u_limits: Option<Polytope>,
     /// Limits on the disturbance, a bounded set.
     pub w_limits: Option<Polytope>,
+    /// The set that the state should reach.
+    pub x_target: Option<Polytope>,
+    /// The set that the input should reach.
+    pub u_target: Option<Polytope>,
+    /// Sets whose inside the state must never enter.
+    pub obstacles: Vec<Polytope>,
+    /// The set of starts that a guarantee must cover. It holds `x0`.
+    pub x0_limits: Option<Polytope>,
+    /// Limits on the measurement noise, a bounded set.
+    pub v_limits: Option<Polytope>,
+    /// For a plant or limits that vary: increasing times, each with the loop as it is from the first
+    /// tick at or after it. The other fields give the loop as it starts.
+    pub changes: Vec<(f64, Loop)>,
     /// The covariance of white noise `w`, drawn at each tick.
     pub w_covariance: Option<Matrix>,
     /// The sensor gives `y = C x + v`. Without `C` it gives the whole state.
@@ -129,7 +142,7 @@ impl Problem {
     /// Whether a disturbance is declared for this loop or simulated on it.
     pub fn disturbs(&self, each: &Loop) -> bool {
         each.w_covariance.is_some()
-            || each.w_limits.is_some()
+            || each.phases().any(|phase| phase.w_limits.is_some())
             || self.scenario.disturbance.is_signal()
     }
 
@@ -166,6 +179,31 @@ impl Loop {
     /// The number of values that the sensor gives.
     pub fn outputs(&self) -> usize {
         self.c.as_ref().map_or(self.states(), Matrix::nrows)
+    }
+
+    /// About how many numbers its matrices hold.
+    pub(crate) fn entries(&self) -> usize {
+        (1 + self.changes.len()) * (self.states() + self.inputs() + self.disturbances()).pow(2)
+    }
+
+    /// The loop as it starts, and after each change.
+    pub fn phases(&self) -> impl Iterator<Item = &Self> {
+        std::iter::once(self).chain(self.changes.iter().map(|(_, phase)| phase))
+    }
+
+    /// How many changes have taken effect at a time in ticks.
+    pub fn changes_by(&self, now: f64, tick: f64) -> usize {
+        self.changes.partition_point(|(time, _)| snap(time / tick) <= now.floor())
+    }
+
+    /// The loop as it is at a time in ticks.
+    pub fn at(&self, now: f64, tick: f64) -> &Self {
+        self.changes_by(now, tick).checked_sub(1).map_or(self, |last| &self.changes[last].1)
+    }
+
+    /// Whether the state or the input is ever limited.
+    pub fn is_limited(&self) -> bool {
+        self.phases().any(|phase| phase.x_limits.is_some() || phase.u_limits.is_some())
     }
 
     /// Whether the plant is continuous or discrete.

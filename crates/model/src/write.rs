@@ -52,9 +52,15 @@ fn loop_keys(copies: &[Loop], network_delay: Delay) -> Value {
         "R": each.r,
         "N": each.n,
         "K": each.k,
-        "x_limits": each.x_limits.as_ref().map(limit_keys),
-        "u_limits": each.u_limits.as_ref().map(limit_keys),
-        "w_limits": each.w_limits.as_ref().map(limit_keys),
+        "x_limits": each.x_limits,
+        "u_limits": each.u_limits,
+        "w_limits": each.w_limits,
+        "x_target": each.x_target,
+        "u_target": each.u_target,
+        "obstacles": Some(&each.obstacles).filter(|obstacles| !obstacles.is_empty()),
+        "x0_limits": each.x0_limits,
+        "v_limits": each.v_limits,
+        "change": (!each.changes.is_empty()).then(|| each.phases().zip(&each.changes).map(change_keys).collect::<Value>()),
         "w_covariance": each.w_covariance,
         "C": each.c,
         "v_covariance": each.v_covariance,
@@ -64,8 +70,21 @@ fn loop_keys(copies: &[Loop], network_delay: Delay) -> Value {
     }))
 }
 
-fn limit_keys(limits: &Polytope) -> Value {
-    json!({ "H": limits.g, "h": limits.h })
+/// What differs from the phase before. Limits that were lifted are written as the widest.
+fn change_keys((before, (at, after)): (&Loop, &(f64, Loop))) -> Value {
+    let matrix = |of: fn(&Loop) -> &Matrix| (of(before) != of(after)).then(|| json!(of(after)));
+    let limits = |of: fn(&Loop) -> &Option<Polytope>, lifted: Value| {
+        (of(before) != of(after)).then(|| of(after).as_ref().map_or(lifted, |set| json!(set)))
+    };
+    stated(json!({
+        "at": at,
+        "A": matrix(|each| &each.plant.a),
+        "B": matrix(|each| &each.plant.b),
+        "E": matrix(|each| &each.plant.e),
+        "x_limits": limits(|each| &each.x_limits, "inf".into()),
+        "u_limits": limits(|each| &each.u_limits, "inf".into()),
+        "w_limits": limits(|each| &each.w_limits, 0.into()),
+    }))
 }
 
 fn delay_keys(delay: Delay) -> Value {
@@ -105,6 +124,7 @@ fn network_keys(network: &Network, delay: Delay) -> Value {
             "ack_size": queue.ack_size,
         }))),
         "superframe": network.superframe,
+        "bucket": network.bucket,
         "processor": network.processor.as_ref().map(|processor| json!({ "capacity": processor.capacity, "free": processor.free })),
     }))
 }

@@ -124,6 +124,10 @@ fn written_keys_read_back_as_the_same_problem() {
             ("loop.x_limits", "[1, inf]"),
             ("loop.K", "[20, 6]"),
             ("slack", "0.2"),
+            ("loop.change", "[{at = 1, A = [[0, 1], [5, 0]], u_limits = 2}, {at = 1.5, x_limits = inf, w_limits = 0}]"),
+            ("loop.obstacles", "[{lower = [0.5, 1], upper = [0.6, 2]}]"),
+            ("loop.x0_limits", "0.3"),
+            ("network.bucket", "{rate = 1, cost = 3, capacity = 9}"),
         ])
         .unwrap();
         assert_eq!(problem.loops[2].delay, Delay { min: 0.01, max: 0.02 });

@@ -7,8 +7,8 @@ use std::collections::BinaryHeap;
 /// The timers of one loop. Setting one again replaces it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Timer {
-    /// An actuator that does not hold returns to zero.
-    Expiry,
+    /// An actuator plays the next input of its plan, or returns to zero if it does not hold.
+    Actuator,
     Sensor,
     /// A sensor's guard is about to reach zero.
     Crossing,
@@ -35,7 +35,7 @@ pub struct Entry {
 impl Entry {
     fn order(&self) -> (u64, u8, usize, u64) {
         let phase = match self.happening {
-            Happening::Ring(Timer::Expiry) => 0,
+            Happening::Ring(Timer::Actuator) => 0,
             Happening::Arrival(_) => 1,
             Happening::Ring(Timer::Sensor | Timer::Crossing) => 2,
             Happening::Arbitration => 3,

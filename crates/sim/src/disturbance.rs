@@ -41,7 +41,23 @@ impl<'a> Source<'a> {
                 },
             );
         }
-        match &each.w_limits {
+        Self::limited(kind, each.w_limits.as_ref())
+    }
+
+    /// The measurement noise of a loop: Gaussian, or else within its limits as the disturbance is.
+    pub fn of_sensor(kind: &Disturbance, each: &'a Loop) -> Self {
+        match each.v_covariance.as_ref().and_then(definite::factor) {
+            Some(factor) => Self::Noise(factor, Random::normal),
+            None => Self::limited(kind, each.v_limits.as_ref()),
+        }
+    }
+
+    pub fn is_zero(&self) -> bool {
+        matches!(self, Self::Zero)
+    }
+
+    fn limited(kind: &Disturbance, limits: Option<&'a Polytope>) -> Self {
+        match limits {
             Some(set) if !matches!(kind, Disturbance::None | Disturbance::Gaussian) => {
                 let (lower, upper) = set.bounding_box();
                 Self::Limited {
@@ -58,7 +74,7 @@ impl<'a> Source<'a> {
 
     pub fn draw(&self, step: usize, tick: f64, random: &mut Random, w: &mut [f64]) {
         match self {
-            Self::Zero => {}
+            Self::Zero => w.fill(0.0),
             Self::Signal(signal) => signal.signal_at(step, tick, w),
             Self::Noise(factor, unit) => {
                 let units: Vec<f64> = w.iter().map(|_| unit(random)).collect();

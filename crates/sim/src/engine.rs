@@ -132,7 +132,7 @@ impl World<'_> {
         match happening {
             _ if self.escaped.is_some() => return,
             Happening::Ring(Timer::Scan) => return self.scan(policy, index),
-            Happening::Ring(Timer::Expiry) => self.plants[index].input_mut().fill(0.0),
+            Happening::Ring(Timer::Actuator) => self.play(index),
             Happening::Ring(Timer::Controller) => self.tell_controller(policy, index, Event::Timer),
             Happening::Ring(Timer::Sensor | Timer::Crossing) => {
                 self.agenda.cancel(index, Timer::Sensor);
@@ -296,10 +296,34 @@ impl World<'_> {
         });
     }
 
-    pub fn actuate(&mut self, index: usize, u: &[f64]) {
-        self.plants[index].input_mut().copy_from_slice(u);
-        if self.hardware.actuator == Actuator::Zero {
-            self.set(index, Timer::Expiry, self.now + 1.0);
+    /// Gives the actuator an input, or a plan of one input per tick, in place of what it had.
+    pub fn actuate(&mut self, index: usize, plan: &[f64]) {
+        let plant = &mut self.plants[index];
+        let (first, rest) = plan.split_at(plant.each().inputs());
+        assert!(
+            rest.is_empty() || self.hardware.actuator == Actuator::Buffer,
+            "only a buffer plays a plan"
+        );
+        plant.input_mut().copy_from_slice(first);
+        plant.plan.clear();
+        plant.plan.extend(rest.rchunks_exact(first.len()).flatten());
+        if self.hardware.actuator == Actuator::Zero || !rest.is_empty() {
+            self.set(index, Timer::Actuator, self.now + 1.0);
         }
+    }
+
+    fn play(&mut self, index: usize) {
+        let plant = &mut self.plants[index];
+        if let Some(first) = plant.plan.len().checked_sub(plant.each().inputs()) {
+            let next = plant.plan.split_off(first);
+            plant.input_mut().copy_from_slice(&next);
+            self.set(index, Timer::Actuator, self.now + 1.0);
+        } else if self.hardware.actuator == Actuator::Zero {
+            plant.input_mut().fill(0.0);
+        }
+    }
+
+    pub fn tokens(&self, index: usize) -> Option<f64> {
+        self.link.tokens(index, self.now)
     }
 }

@@ -51,6 +51,8 @@ impl<T> Recent<T> {
 
 /// The true state between the rows of a trace.
 pub struct Flow<'a> {
+    whole: &'a Loop,
+    /// The phase that it follows.
     each: &'a Loop,
     tick: f64,
     maps: Recent<Matrix>,
@@ -59,7 +61,15 @@ pub struct Flow<'a> {
 impl<'a> Flow<'a> {
     /// The flow of a loop's plant.
     pub fn new(each: &'a Loop, tick: f64) -> Self {
-        Self { each, tick, maps: Recent::new() }
+        Self { whole: each, each, tick, maps: Recent::new() }
+    }
+
+    /// Follows a plant that varies as it is at this time in ticks.
+    pub(crate) fn follow(&mut self, now: f64) {
+        let phase = self.whole.at(now, self.tick);
+        if !std::ptr::eq(phase, self.each) {
+            (self.each, self.maps) = (phase, Recent::new());
+        }
     }
 
     /// The state after this many ticks, a whole number for a discrete plant.
@@ -77,6 +87,7 @@ impl<'a> Flow<'a> {
     /// The states at `parts - 1` evenly spaced times strictly between two consecutive rows, each
     /// with its time in ticks. A discrete plant has none.
     pub fn between(&mut self, row: Row<'_>, next: Row<'_>, parts: usize) -> Vec<(f64, Vec<f64>)> {
+        self.follow(row.now);
         let step = (next.now - row.now) / parts as f64;
         let mut states: Vec<(f64, Vec<f64>)> = Vec::new();
         for part in (1..parts).filter(|_| self.each.plant.dt.is_none()) {
@@ -94,6 +105,7 @@ impl<'a> Flow<'a> {
             return start;
         }
         rows.windows(2).fold(start, |x, pair| {
+            self.follow(pair[0].now);
             self.state_after(&x, &rest, pair[0].w, pair[1].now - pair[0].now)
         })
     }

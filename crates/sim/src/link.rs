@@ -54,6 +54,9 @@ pub struct Link<'a> {
     /// The time of the last search for a free channel, and the channel that it reached.
     searched: (f64, usize),
     last: Vec<Option<Passage>>,
+    /// For each loop, the last tick in which it spent tokens, with those that it had carried into
+    /// that tick and those left of it.
+    spent: Vec<Option<(f64, f64, f64)>>,
     pub waiting: Vec<Packet>,
 }
 
@@ -75,6 +78,7 @@ impl<'a> Link<'a> {
             free_from: vec![0.0; shared.unwrap_or(0)],
             searched: (0.0, 0),
             last: vec![None; loops],
+            spent: vec![None; loops],
             waiting: Vec::new(),
         }
     }
@@ -101,7 +105,16 @@ impl<'a> Link<'a> {
         if let Some(passage) = last.filter(|last| last.start == now) {
             return Some(passage);
         }
-        let channel = self.seize(packet, now)?;
+        let channel = match (self.problem.network.bucket, self.tokens(index, now)) {
+            (Some(bucket), Some(carried)) => {
+                let this_tick = self.spent[index].filter(|(tick, ..)| *tick == now.floor());
+                let left = this_tick.map_or(carried + bucket.rate, |(.., left)| left) - bucket.cost;
+                let channel = (left >= -1e-9 * bucket.cost).then(|| self.seize(packet, now))??;
+                self.spent[index] = Some((now.floor(), carried, left.max(0.0)));
+                channel
+            }
+            _ => self.seize(packet, now)?,
+        };
         let delay = self.delays[index]
             .as_mut()
             .map_or(each.delay.max, |random| random.uniform(each.delay.min, each.delay.max));
@@ -111,6 +124,17 @@ impl<'a> Link<'a> {
         self.last[index] =
             Some(Passage { start: now, channel, lost: self.losses[channel].loses_next(), arrival });
         self.last[index]
+    }
+
+    /// The tokens that a loop carried into this tick, if there is a bucket.
+    pub fn tokens(&self, index: usize, now: f64) -> Option<f64> {
+        let bucket = self.problem.network.bucket?;
+        let (tick, carried, left) = self.spent[index].unwrap_or((-1.0, 0.0, bucket.level));
+        Some(if tick == now.floor() {
+            carried
+        } else {
+            (left + (now.floor() - tick - 1.0) * bucket.rate).min(bucket.capacity)
+        })
     }
 
     fn seize(&mut self, packet: &Packet, now: f64) -> Option<usize> {

@@ -1,8 +1,8 @@
 //! Watching a finished run: the limits here, and each method's invariant in its own folder.
 
-use crate::{Flow, Stop, Trace};
+use crate::{Flow, LoopTrace, Stop, Trace};
 use reticent_math::format::{number, percent};
-use reticent_math::sets::Polytope;
+use reticent_math::sets::{Convex, Polytope};
 use reticent_model::{Loop, Problem};
 
 /// Rounding may break a limit or an invariant by this fraction of its size.
@@ -19,6 +19,8 @@ pub struct Violations {
     pub count: usize,
     /// The first few, each as a sentence.
     pub first: Vec<String>,
+    /// The least distance to a limit, as a fraction of half the width of its set; negative beyond.
+    pub margin: Option<f64>,
 }
 
 /// Collects violations.
@@ -75,21 +77,40 @@ impl Monitor {
         }
         self.processor(problem, trace);
         for (each, record) in problem.loops.iter().zip(&trace.loops) {
-            if let Some(limits) = &each.u_limits {
-                for row in record.rows().take(record.rows().len().saturating_sub(1)) {
-                    self.inside(limits, row.u, "u", each, row.now);
-                }
+            if each.is_limited() || !each.obstacles.is_empty() {
+                self.loop_limits(each, record);
             }
-            let Some(limits) = &each.x_limits else { continue };
-            let mut flow = Flow::new(each, trace.tick);
-            for (number, row) in record.rows().enumerate() {
-                if self.inside(limits, row.x, "x", each, row.now)
-                    && number + 1 < record.rows().len()
-                {
-                    let between = flow.between(row, record.row(number + 1), PARTS);
-                    between.iter().all(|(now, x)| self.inside(limits, x, "x", each, *now));
-                }
+        }
+    }
+
+    fn loop_limits(&mut self, each: &Loop, record: &LoopTrace) {
+        let limits = |phase: &'_ Loop| {
+            [&phase.x_limits, &phase.u_limits].map(|set| set.clone().map(Limit::new))
+        };
+        let (phases, mut flow): (Vec<_>, _) =
+            (each.phases().map(limits).collect(), Flow::new(each, self.tick));
+        for (number, row) in record.rows().enumerate() {
+            let [x_limits, u_limits] = &phases[each.changes_by(row.now, self.tick)];
+            let mut states = vec![(row.now, row.x.to_vec())];
+            if number + 1 < record.rows().len() {
+                u_limits.iter().for_each(|limit| _ = self.inside(limit, row.u, "u", each, row.now));
+                states.extend(flow.between(row, record.row(number + 1), PARTS));
             }
+            // One violation a row is enough.
+            _ = states.iter().all(|(now, x)| {
+                x_limits.iter().all(|limit| self.inside(limit, x, "x", each, *now))
+            });
+            let hit = states.iter().find_map(|(now, x)| {
+                Some((
+                    *now,
+                    each.obstacles.iter().position(|obstacle| obstacle.contains(x, -TOLERANCE))?,
+                ))
+            });
+            hit.inspect(|&(now, obstacle)| {
+                self.require(false, each, now, || {
+                    format!("the state is inside obstacle {}", obstacle + 1)
+                })
+            });
         }
     }
 
@@ -118,26 +139,61 @@ impl Monitor {
 
     fn inside(
         &mut self,
-        limits: &Polytope,
+        Limit { set, sizes }: &Limit,
         value: &[f64],
         letter: &str,
         each: &Loop,
         now: f64,
     ) -> bool {
-        let broken = limits.broken_row(value, TOLERANCE);
+        let margins = set
+            .g
+            .apply(value)
+            .into_iter()
+            .zip(&set.h)
+            .zip(sizes)
+            .map(|((reach, bound), size)| (bound - reach) / size);
+        let least = margins.filter(|margin| margin.is_finite()).reduce(f64::min);
+        self.violations.margin = self.violations.margin.into_iter().chain(least).reduce(f64::min);
+        // A limit at zero has no size of its own, so the width of its set counts too.
+        let broken = set
+            .broken_row(value, TOLERANCE)
+            .filter(|_| least.is_none_or(|least| least < -TOLERANCE) || sizes.contains(&0.0));
         self.require(broken.is_none(), each, now, || {
             let row = broken.unwrap_or(0);
-            let normal = limits.g.row(row);
+            let normal = set.g.row(row);
             match (0..value.len()).filter(|&i| normal[i] != 0.0).collect::<Vec<_>>()[..] {
                 [i] => format!(
                     "{letter}{} is {}, past its limit {}",
                     i + 1,
                     number(value[i]),
-                    number(limits.h[row] / normal[i])
+                    number(set.h[row] / normal[i])
                 ),
                 _ => format!("row {} of {letter}_limits is broken", row + 1),
             }
         });
         broken.is_none()
+    }
+}
+
+/// A set of limits, with the size against which each row's margin is measured: half the set's
+/// width across the row, or else the row's distance from the origin.
+struct Limit {
+    set: Polytope,
+    sizes: Vec<f64>,
+}
+
+impl Limit {
+    fn new(set: Polytope) -> Self {
+        let widths = set.supports(&-&set.g).into_iter().zip(&set.h);
+        Self {
+            sizes: widths
+                .map(
+                    |(behind, bound)| {
+                        if behind.is_finite() { 0.5 * (bound + behind) } else { bound.abs() }
+                    },
+                )
+                .collect(),
+            set,
+        }
     }
 }

@@ -28,6 +28,11 @@ impl Node<'_, '_> {
         self.world.plants[self.index].cycles = Some(cycles);
     }
 
+    /// The tokens that this loop carried into this tick, if the network has a bucket.
+    pub fn tokens(&self) -> Option<f64> {
+        self.world.tokens(self.index)
+    }
+
     /// Sets a column of the trace, by its place in [`Policy::notes`](crate::Policy::notes). It
     /// keeps the value until it is set again.
     pub fn note(&mut self, column: usize, value: f64) {
@@ -93,7 +98,8 @@ pub struct ControllerNode<'n, 'w> {
 }
 
 impl ControllerNode<'_, '_> {
-    /// Sends an input to the actuator. In answer to a sample it is part of that transmission, whose
+    /// Sends an input to the actuator, or to a buffering one a plan of one input per tick, whose
+    /// last it holds. In answer to a sample it is part of that transmission, whose
     /// loss and delay have been met already; otherwise it is a transmission of its own.
     pub fn send_input(&mut self, u: &[f64]) {
         if self.replying && self.node.world.slots.is_none() {
@@ -109,6 +115,13 @@ impl ControllerNode<'_, '_> {
     pub fn send_entry(&mut self, entry: usize, value: f64, slot: usize) -> Option<bool> {
         let delivered = self.node.world.send_entry(self.node.index, entry, value, slot);
         self.node.world.hardware.acknowledgements.then_some(delivered)
+    }
+
+    /// Counts a packet of this many numbers to the sensors, such as their thresholds, as part of the
+    /// exchange that a sample began. The policy itself hands them over.
+    pub fn inform_sensors(&mut self, numbers: usize) {
+        assert!(self.replying, "only an answer reaches the sensors");
+        self.node.world.plants[self.node.index].trace.count(Cargo::Input, numbers);
     }
 
     /// Applies an input without the network, for a controller that sits at the actuator.

@@ -5,7 +5,7 @@ use crate::flow::{Flow, Recent, Span};
 use crate::link::{Cargo, Passage};
 use crate::{LoopTrace, Stream};
 use reticent_math::random::Random;
-use reticent_math::{Matrix, definite, search};
+use reticent_math::search;
 use reticent_model::{Loop, Problem};
 use reticent_runtime::dense;
 
@@ -14,24 +14,33 @@ const ESCAPED: f64 = 1e120;
 
 /// What all runs of one loop share.
 pub struct Prepared<'a> {
-    pub each: &'a Loop,
+    each: &'a Loop,
+    phases: Vec<Phase<'a>>,
+    noise: Source<'a>,
+}
+
+/// A loop between two changes.
+struct Phase<'a> {
+    each: &'a Loop,
     source: Source<'a>,
     one_tick: Span,
-    /// A factor of the covariance of the measurement noise.
-    noise: Option<Matrix>,
-    disturbed: bool,
 }
 
 impl<'a> Prepared<'a> {
     pub fn new(problem: &'a Problem, each: &'a Loop) -> Self {
-        let source = Source::new(&problem.scenario.disturbance, each);
-        let disturbed = !matches!(source, Source::Zero);
+        let kind = &problem.scenario.disturbance;
+        let phase = |each| {
+            let source = Source::new(kind, each);
+            Phase {
+                each,
+                one_tick: Span::new(each, problem.network.tick, !source.is_zero()),
+                source,
+            }
+        };
         Self {
             each,
-            noise: each.v_covariance.as_ref().and_then(definite::factor),
-            one_tick: Span::new(each, problem.network.tick, disturbed),
-            source,
-            disturbed,
+            phases: each.phases().map(phase).collect(),
+            noise: Source::of_sensor(kind, each),
         }
     }
 }
@@ -39,6 +48,7 @@ impl<'a> Prepared<'a> {
 /// A plant is moved only when one of its nodes needs it, so that idle loops cost nothing to wake.
 pub struct Plant<'a> {
     prepared: &'a Prepared<'a>,
+    phase: &'a Phase<'a>,
     tick: f64,
     now: f64,
     /// `[x; u; w]`.
@@ -55,6 +65,8 @@ pub struct Plant<'a> {
     flow: Flow<'a>,
     /// The transmission at this instant.
     passage: Option<Passage>,
+    /// The inputs that the actuator has yet to play, the next one last.
+    pub plan: Vec<f64>,
     pub notes: Vec<f64>,
     /// The step at which the sensor's guard is looked at, while it watches.
     pub watching: Option<f64>,
@@ -77,19 +89,24 @@ impl<'a> Plant<'a> {
         let rows = if recorded { problem.ticks() as usize + 2 } else { 0 };
         let mut plant = Self {
             prepared,
+            phase: &prepared.phases[0],
             tick,
             now: 0.0,
             joint,
             next: each.x0.clone(),
             random: Stream::Disturbance.of(problem.scenario.seed, index),
-            noise: prepared.noise.as_ref().map(|_| {
-                (Vec::new(), Box::new(Stream::Measurement.of(problem.scenario.seed, index)))
+            noise: (!prepared.noise.is_zero()).then(|| {
+                (
+                    vec![0.0; each.outputs()],
+                    Box::new(Stream::Measurement.of(problem.scenario.seed, index)),
+                )
             }),
             reading: None,
             cycles: each.cycles.filter(|_| problem.network.processor.is_some()),
             spans: Recent::new(),
             flow: Flow::new(each, tick),
             passage: None,
+            plan: Vec::new(),
             notes: vec![0.0; notes],
             watching: None,
             escaped: false,
@@ -133,12 +150,18 @@ impl<'a> Plant<'a> {
         &mut self.joint[self.next.len()..][..self.prepared.each.inputs()]
     }
 
+    /// Starts a tick: makes the changes that are due, and draws the disturbance and the noise.
     fn disturb(&mut self) {
-        if let (Some((v, random)), Some(factor)) = (&mut self.noise, &self.prepared.noise) {
-            *v = factor.apply(&random.vector(factor.ncols()));
+        let phase = &self.prepared.phases[self.each().changes_by(self.now, self.tick)];
+        if !std::ptr::eq(phase, self.phase) {
+            (self.phase, self.spans) = (phase, Recent::new());
+            self.flow.follow(self.now);
+        }
+        if let Some((v, random)) = &mut self.noise {
+            self.prepared.noise.draw(self.now as usize, self.tick, random, v);
         }
         let first = self.next.len() + self.each().inputs();
-        self.prepared.source.draw(
+        self.phase.source.draw(
             self.now as usize,
             self.tick,
             &mut self.random,
@@ -179,11 +202,11 @@ impl<'a> Plant<'a> {
         let before = self.trace.cost;
         while self.now < time && !self.escaped {
             let stop = (self.now.floor() + 1.0).min(time);
-            let (prepared, length) = (self.prepared, stop - self.now);
+            let (phase, length) = (self.phase, stop - self.now);
             let span = match length {
-                1.0 => &prepared.one_tick,
+                1.0 => &phase.one_tick,
                 _ => self.spans.get(length, || {
-                    Span::new(prepared.each, length * self.tick, prepared.disturbed)
+                    Span::new(phase.each, length * self.tick, !phase.source.is_zero())
                 }),
             };
             let cost = span.advance(&self.joint, &mut self.next);

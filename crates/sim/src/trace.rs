@@ -95,7 +95,7 @@ impl Trace {
 pub struct Directions {
     /// From sensors to controllers.
     pub up: usize,
-    /// Towards actuators.
+    /// Towards actuators, and back to sensors.
     pub down: usize,
 }
 
@@ -117,7 +117,7 @@ pub struct LoopTrace {
     pub transmissions: usize,
     /// Those of them that were lost.
     pub lost: usize,
-    /// The packets that found no free channel, which are no transmissions.
+    /// The packets that found no free channel or too few tokens, which are no transmissions.
     pub blocked: usize,
     /// The packets sent.
     pub packets: Directions,

@@ -244,3 +244,51 @@ fn control_that_takes_more_than_the_free_processor_is_seen() {
         assert_eq!(monitor.violations.count, overloads);
     }
 }
+
+#[test]
+fn a_plant_and_its_limits_change_on_time() {
+    let varying = json!({ "change": [{ "at": 2, "B": -2 }, { "at": 2.5, "x_limits": 1 }], "obstacles": [{ "lower": 0.4, "upper": 0.6 }] });
+    let problem = integrator(varying, json!({ "tick": 1 }), json!({ "duration": 4 }));
+    let trace = run(&problem, Push(10.0), Hardware::default());
+    assert_eq!(
+        trace.loops[0].rows().map(|row| row.x[0]).collect::<Vec<_>>(),
+        [0.0, 1.0, 2.0, 0.0, -2.0]
+    );
+    let mut monitor = Monitor::new(1.0);
+    monitor.limits(&problem, &trace);
+    assert_eq!((monitor.violations.count, monitor.violations.margin), (4, Some(-1.0)));
+    assert!(monitor.violations.first[1].ends_with("t = 2.75: the state is inside obstacle 1"));
+}
+
+#[test]
+fn a_bucket_allows_a_burst_and_then_its_rate() {
+    let problem = integrator(
+        json!({}),
+        json!({ "tick": 1, "bucket": { "rate": 1, "cost": 3, "capacity": 6 } }),
+        json!({ "duration": 12 }),
+    );
+    assert_eq!(
+        run(&problem, Push(1.0), Hardware::default()).loops[0].transmission_times(),
+        [0.0, 1.0, 2.0, 5.0, 8.0, 11.0]
+    );
+}
+
+#[test]
+fn a_buffer_plays_a_plan_until_the_next_and_holds_its_end() {
+    struct Plans;
+    impl Policy for Plans {
+        fn sensor(&mut self, node: &mut SensorNode<'_, '_>) {
+            node.send_input(&[1.0, 2.0, 3.0], Access::Fair);
+            node.wake_at(2.0 + 9.0 * node.now());
+        }
+    }
+    let problem = integrator(json!({}), json!({ "tick": 1 }), json!({ "duration": 6 }));
+    let record =
+        &run(&problem, Plans, Hardware { actuator: Actuator::Buffer, ..Hardware::default() }).loops
+            [0];
+    assert_eq!(
+        record.rows().map(|row| row.u[0]).collect::<Vec<_>>(),
+        [1.0, 2.0, 1.0, 2.0, 3.0, 3.0, 3.0]
+    );
+    assert_eq!(record.bytes.down, 48);
+}

@@ -19,6 +19,19 @@ pub struct Covers {
     pub shared_channels: bool,
     /// The limits on states and inputs, which it then promises to keep.
     pub limits: bool,
+    /// A plant and limits that change with time.
+    pub changes: bool,
+    /// Obstacles, which it then promises to avoid.
+    pub obstacles: bool,
+    /// The target sets, of which it then says how they are reached.
+    pub targets: bool,
+    /// Every start within `x0_limits`, where its promise depends on the start. A promise that
+    /// ignores limits is taken to hold from every start.
+    pub starts: bool,
+    /// A token bucket, which it then promises never to overdraw.
+    pub bucket: bool,
+    /// Any measurement noise within `v_limits`.
+    pub limited_measurement_noise: bool,
     /// Measurement noise of the declared covariance.
     pub measurement_noise: bool,
     /// The slots and losses of a superframe.
@@ -119,18 +132,21 @@ pub fn require_hardware(problem: &Problem, name: &str, needed: Hardware) -> Resu
 pub fn gaps(problem: &Problem, covers: &Covers) -> Vec<String> {
     let mut gaps = network_gaps(problem, covers);
     gaps.extend(disturbance_gap(problem, covers));
-    let noisy =
-        problem.loops.iter().find(|each| each.v_covariance.is_some() && !covers.measurement_noise);
-    gaps.extend(
-        noisy.map(|each| format!("{} has measurement noise, but the proof is for none", each.name)),
+    let mut unless = |covered: bool, has: fn(&Loop) -> bool, what: &str| {
+        let first = problem.loops.iter().find(|each| !covered && has(each));
+        gaps.extend(first.map(|each| format!("{} has {what}, which the proof ignores", each.name)));
+    };
+    unless(covers.measurement_noise, |each| each.v_covariance.is_some(), "measurement noise");
+    unless(
+        covers.limited_measurement_noise,
+        |each| each.v_limits.is_some(),
+        "bounded measurement noise",
     );
-    let limited =
-        problem.loops.iter().find(|each| each.x_limits.is_some() || each.u_limits.is_some());
-    gaps.extend(
-        limited
-            .filter(|_| !covers.limits)
-            .map(|each| format!("{} has limits, which the proof ignores", each.name)),
-    );
+    unless(covers.limits, Loop::is_limited, "limits");
+    unless(covers.changes, |each| !each.changes.is_empty(), "changes over time");
+    unless(covers.obstacles, |each| !each.obstacles.is_empty(), "obstacles");
+    unless(covers.targets, |each| each.x_target.is_some() || each.u_target.is_some(), "a target");
+    unless(covers.starts || !covers.limits, |each| each.x0_limits.is_some(), "a set of starts");
     gaps
 }
 
@@ -154,6 +170,12 @@ pub fn network_gaps(problem: &Problem, covers: &Covers) -> Vec<String> {
             (min < max).then(|| "the delay varies, but the proof is for a constant one".into())
         }
     }));
+    if problem.network.bucket.is_some() && !covers.bucket {
+        gaps.push(
+            "a token bucket may hold packets back, but the proof is for a link that sends them all"
+                .into(),
+        );
+    }
     if problem.network.superframe.is_some() && !covers.superframe {
         gaps.push(
             "the inputs travel in the slots of a superframe, but the proof is for a plain link"
@@ -199,15 +221,19 @@ pub fn disturbance_gap(problem: &Problem, covers: &Covers) -> Option<String> {
 }
 
 fn stays_within_limits(problem: &Problem, each: &Loop) -> bool {
-    let kind = &problem.scenario.disturbance;
-    let Some(limits) = each.w_limits.as_ref().filter(|_| !kind.draws_noise(each)) else {
+    let (kind, tick) = (&problem.scenario.disturbance, problem.network.tick);
+    if kind.draws_noise(each) || each.phases().all(|phase| phase.w_limits.is_none()) {
         return false;
-    };
+    }
     let mut w = vec![0.0; each.disturbances()];
-    !kind.is_signal()
+    // Without a disturbance w is zero, which the limits may exclude.
+    !(kind.is_signal() || *kind == Disturbance::None)
         || (0..problem.ticks().ceil() as usize).all(|step| {
-            kind.signal_at(step, problem.network.tick, &mut w);
-            limits.contains(&w, 1e-12)
+            kind.signal_at(step, tick, &mut w);
+            each.at(step as f64, tick)
+                .w_limits
+                .as_ref()
+                .map_or(w.iter().all(|&w| w == 0.0), |limits| limits.contains(&w, 1e-12))
         })
 }
 
@@ -240,7 +266,9 @@ pub fn in_words(problem: &Problem, covers: &Covers) -> String {
         DisturbanceCover::Noise if any(|each| each.w_covariance.is_some()) => {
             "white noise of zero mean and the declared covariance"
         }
-        DisturbanceCover::Limited if any(|each| each.w_limits.is_some()) => {
+        DisturbanceCover::Limited
+            if any(|each| each.phases().any(|phase| phase.w_limits.is_some())) =>
+        {
             "disturbances within their limits"
         }
         _ => "no disturbance",

@@ -1,6 +1,8 @@
 //! Methods whose loops do not interact, run on any number of loops.
 
-use super::{Designed, Failure, Figures, Fit, Guarantee, Infeasible, Info, Method, Stored, check};
+use super::{
+    Designed, Failure, Figures, Fit, Guarantee, Infeasible, Info, Method, NamedSet, Stored, check,
+};
 use reticent_model::{InputError, Loop, Problem};
 use reticent_sim::monitor::Monitor;
 use reticent_sim::{ControllerNode, Event, LoopTrace, Policy, SensorNode, Trace};
@@ -51,6 +53,7 @@ impl Deref for Single<'_> {
 #[expect(missing_docs, reason = "the items are those of `Method`")]
 pub trait LoopMethod: 'static {
     const INFO: Info;
+    const FINITE_HORIZON: bool = false;
     type Settings: DeserializeOwned + Send + Sync;
     type Law: Stored;
     type Certificate: Stored;
@@ -73,6 +76,13 @@ pub trait LoopMethod: 'static {
         certificate: Option<&Self::Certificate>,
     ) -> Figures;
     fn policy<'a>(single: Single<'a>, law: &'a Self::Law) -> Box<dyn Policy + 'a>;
+    fn sets(
+        _single: Single<'_>,
+        _law: &Self::Law,
+        _certificate: Option<&Self::Certificate>,
+    ) -> Vec<NamedSet> {
+        Vec::new()
+    }
     fn monitor(
         single: Single<'_>,
         law: &Self::Law,
@@ -104,6 +114,7 @@ fn about(single: Single<'_>, clause: &str) -> String {
 
 impl<M: LoopMethod> Method for EachLoop<M> {
     const INFO: Info = M::INFO;
+    const FINITE_HORIZON: bool = M::FINITE_HORIZON;
     type Settings = M::Settings;
     type Law = PerLoop<M::Law>;
     type Certificate = PerLoop<M::Certificate>;
@@ -162,6 +173,19 @@ impl<M: LoopMethod> Method for EachLoop<M> {
             M::figures(single, &law.loops[i], certificate.map(|certificate| &certificate.loops[i]))
         };
         by_name(Single::all(problem).enumerate().map(each).collect())
+    }
+
+    fn sets(
+        problem: &Problem,
+        index: usize,
+        law: &Self::Law,
+        certificate: Option<&Self::Certificate>,
+    ) -> Vec<NamedSet> {
+        M::sets(
+            Single { problem, each: &problem.loops[index] },
+            &law.loops[index],
+            certificate.map(|certificate| &certificate.loops[index]),
+        )
     }
 
     fn policy<'a>(problem: &'a Problem, law: &'a Self::Law) -> Box<dyn Policy + 'a> {

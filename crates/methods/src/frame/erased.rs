@@ -1,7 +1,10 @@
 //! Methods and designs with their types erased, so that nothing else branches on a method.
 
-use super::{Designed, Failure, Figures, Fit, Guarantee, Infeasible, Info, Method, assumptions};
-use reticent_model::{InputError, Key, Problem, decode};
+use super::{
+    Designed, Failure, Figures, Fit, Guarantee, Infeasible, Info, Method, NamedSet, assumptions,
+};
+use crate::shared::lqr;
+use reticent_model::{InputError, Key, Loop, Problem, decode};
 use reticent_sim::monitor::Monitor;
 use reticent_sim::{Options, Policy, Simulator, Trace};
 use serde_json::{Value, json};
@@ -15,7 +18,7 @@ pub trait AnyMethod: Sync {
     fn fit(&self, problem: &Problem) -> Result<Fit, InputError>;
     /// See [`Method::settle`].
     fn settle(&self, problem: &Problem) -> Result<Option<Problem>, InputError>;
-    /// Designs the law for a problem whose plants are stabilisable.
+    /// Designs the law.
     fn design(&self, problem: &Problem) -> Result<Result<Box<dyn Design>, Infeasible>, InputError>;
     /// Reads the `law` and `certificate` of a `design.json`. Only their check may then be called.
     fn load(
@@ -40,6 +43,8 @@ pub trait Design: Send + Sync {
     fn check(&self, problem: &Problem) -> Result<Result<Guarantee, Failure>, &str>;
     /// See [`Method::figures`].
     fn figures(&self, problem: &Problem) -> Figures;
+    /// See [`Method::sets`].
+    fn sets(&self, problem: &Problem, index: usize) -> Vec<NamedSet>;
     /// See [`Method::policy`].
     fn policy<'a>(&'a self, problem: &'a Problem) -> Box<dyn Policy + 'a>;
     /// The period and the run of [`Method::round_robin`].
@@ -77,7 +82,10 @@ impl<M: Method> AnyMethod for Erased<M> {
 
     fn design(&self, problem: &Problem) -> Result<Result<Box<dyn Design>, Infeasible>, InputError> {
         let (settings, fit) = Self::prepare(problem)?;
-        Ok(M::design(problem, &settings)
+        let mut distinct = problem.loops.chunk_by(Loop::is_copy_of).filter(|_| !M::FINITE_HORIZON);
+        let stabilisable = distinct.try_for_each(|copies| lqr::require_stabilisable(&copies[0]));
+        Ok(stabilisable
+            .and_then(|()| M::design(problem, &settings))
             .map(|designed| Box::new(Typed::<M> { settings, fit, designed }) as _))
     }
 
@@ -128,6 +136,10 @@ impl<M: Method> Design for Typed<M> {
 
     fn figures(&self, problem: &Problem) -> Figures {
         M::figures(problem, &self.designed.law, self.designed.certificate.as_ref().ok())
+    }
+
+    fn sets(&self, problem: &Problem, index: usize) -> Vec<NamedSet> {
+        M::sets(problem, index, &self.designed.law, self.designed.certificate.as_ref().ok())
     }
 
     fn policy<'a>(&'a self, problem: &'a Problem) -> Box<dyn Policy + 'a> {

@@ -1,8 +1,7 @@
 //! Design, check, simulate and monitor: the same steps for every method.
 
 use super::{AnyMethod, Design, Infeasible, assumptions};
-use crate::shared::lqr;
-use reticent_model::{InputError, Loop, Problem};
+use reticent_model::{InputError, Problem};
 use reticent_sim::monitor::{Monitor, Violations};
 use reticent_sim::{Options, Simulator, Trace};
 use std::time::Instant;
@@ -76,13 +75,6 @@ pub fn execute(
 ) -> Result<Result<Execution, Infeasible>, InputError> {
     let fit = method.fit(problem)?;
     let start = Instant::now();
-    if let Err(reason) = problem
-        .loops
-        .chunk_by(Loop::is_copy_of)
-        .try_for_each(|copies| lqr::require_stabilisable(&copies[0]))
-    {
-        return Ok(Err(reason));
-    }
     let design = match method.design(problem)? {
         Ok(design) => design,
         Err(reason) => return Ok(Err(reason)),

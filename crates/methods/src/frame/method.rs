@@ -1,6 +1,7 @@
 //! The interface of a method.
 
 use super::{Covers, Failure};
+use reticent_math::sets::Convex;
 use reticent_model::{InputError, Problem};
 use reticent_sim::monitor::Monitor;
 use reticent_sim::{Hardware, Policy, Trace};
@@ -15,6 +16,8 @@ use serde_json::{Map, Value};
 pub trait Method: 'static {
     /// Its name and description.
     const INFO: Info;
+    /// Whether it promises something for a finite time only, so that a plant need not be stabilisable.
+    const FINITE_HORIZON: bool = false;
     /// The keys of `[method]`. Each has a default.
     type Settings: DeserializeOwned + Send + Sync;
     /// All that the nodes need to run, as it stands in `design.json`.
@@ -32,7 +35,7 @@ pub trait Method: 'static {
         None
     }
 
-    /// Designs the law. Every plant is stabilisable.
+    /// Designs the law. Every plant is stabilisable, unless the horizon is finite.
     fn design(
         problem: &Problem,
         settings: &Self::Settings,
@@ -57,6 +60,16 @@ pub trait Method: 'static {
     /// The law at the nodes. It must also run, without a guarantee, under loss, delay and too few
     /// channels.
     fn policy<'a>(problem: &'a Problem, law: &'a Self::Law) -> Box<dyn Policy + 'a>;
+
+    /// The sets of a loop's design that the report draws, in the space of its state.
+    fn sets(
+        _problem: &Problem,
+        _index: usize,
+        _law: &Self::Law,
+        _certificate: Option<&Self::Certificate>,
+    ) -> Vec<NamedSet> {
+        Vec::new()
+    }
 
     /// Round robin as a law of this method, with its period, for a network on which `periodic`
     /// would be no fair baseline.
@@ -141,6 +154,9 @@ impl Infeasible {
 /// assumptions are added from [`Fit::covers`].
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Guarantee(pub String);
+
+/// A set with its name in a legend.
+pub type NamedSet = (String, Box<dyn Convex>);
 
 /// Named values of a design.
 pub type Figures = Map<String, Value>;

@@ -9,7 +9,7 @@ use reticent_math::{Matrix, definite};
 use serde::Deserialize;
 use serde_json::Value;
 
-#[derive(Deserialize)]
+#[derive(Clone, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct LoopKeys {
     name: Option<String>,
@@ -32,6 +32,14 @@ pub struct LoopKeys {
     x_limits: Option<Value>,
     u_limits: Option<Value>,
     w_limits: Option<Value>,
+    x_target: Option<Value>,
+    u_target: Option<Value>,
+    #[serde(default)]
+    obstacles: Vec<Value>,
+    x0_limits: Option<Value>,
+    v_limits: Option<Value>,
+    #[serde(default)]
+    change: Vec<ChangeKeys>,
     w_covariance: Option<Value>,
     #[serde(rename = "C")]
     c: Option<Value>,
@@ -39,6 +47,80 @@ pub struct LoopKeys {
     cycles: Option<f64>,
     delay: Option<Value>,
     copies: Option<usize>,
+}
+
+/// One `[[loop.change]]` table. What it leaves out stays as it was.
+#[derive(Clone, Deserialize)]
+#[serde(deny_unknown_fields)]
+struct ChangeKeys {
+    at: f64,
+    #[serde(rename = "A")]
+    a: Option<Value>,
+    #[serde(rename = "B")]
+    b: Option<Value>,
+    #[serde(rename = "E")]
+    e: Option<Value>,
+    x_limits: Option<Value>,
+    u_limits: Option<Value>,
+    w_limits: Option<Value>,
+}
+
+impl ChangeKeys {
+    fn apply(&self, before: &Loop, key: &Key, folder: Folder<'_>) -> Result<Loop, InputError> {
+        let matrix = |value: &Option<Value>, name: &str, old: &Matrix| match value
+            .as_ref()
+            .map(|value| values::matrix(value, &key.child(name), folder))
+            .transpose()?
+        {
+            Some(new) if new.shape() != old.shape() => {
+                let message = format!(
+                    "{name} is {} x {} here, but {} x {} before",
+                    new.nrows(),
+                    new.ncols(),
+                    old.nrows(),
+                    old.ncols()
+                );
+                Err(key.child(name).error(message).help("a change keeps the shape"))
+            }
+            new => Ok(new.unwrap_or_else(|| old.clone())),
+        };
+        let limits = |value: &Option<Value>, name, size, what, old: &Option<Polytope>| {
+            value.as_ref().map_or_else(
+                || Ok(old.clone()),
+                |value| limits::read(value, size, what, &key.child(name), folder),
+            )
+        };
+        let (Plant { a, b, e, dt }, n) = (&before.plant, before.states());
+        let w_limits = limits(
+            &self.w_limits,
+            "w_limits",
+            before.disturbances(),
+            "disturbance",
+            &before.w_limits,
+        )?;
+        Ok(Loop {
+            plant: Plant {
+                a: matrix(&self.a, "A", a)?,
+                b: matrix(&self.b, "B", b)?,
+                e: matrix(&self.e, "E", e)?,
+                dt: *dt,
+            },
+            x_limits: limits(&self.x_limits, "x_limits", n, "state", &before.x_limits)?,
+            u_limits: limits(
+                &self.u_limits,
+                "u_limits",
+                before.inputs(),
+                "input",
+                &before.u_limits,
+            )?,
+            w_limits: if self.w_limits.is_some() {
+                bounded(w_limits, &key.child("w_limits"))?
+            } else {
+                w_limits
+            },
+            ..before.clone()
+        })
+    }
 }
 
 impl LoopKeys {
@@ -64,6 +146,7 @@ impl LoopKeys {
                 .map_or(Ok(None), |value| limits::read(value, size, what, &key.child(name), folder))
         };
         let x_limits = limits(&self.x_limits, "x_limits", n, "state")?;
+        let x0_limits = limits(&self.x0_limits, "x0_limits", n, "state")?;
         let x0 = match &self.x0 {
             Some(x0) => values::entries(
                 &values::matrix(x0, &key.child("x0"), folder)?,
@@ -71,12 +154,27 @@ impl LoopKeys {
                 "state",
                 &key.child("x0"),
             )?,
-            None => default_start(n, x_limits.as_ref(), key)?,
+            None => match x0_limits.as_ref().and_then(Polytope::centre) {
+                Some((centre, _)) => centre,
+                None => default_start(n, x_limits.as_ref(), key)?,
+            },
+        };
+        if x0_limits.as_ref().is_some_and(|starts| !starts.contains(&x0, 1e-9)) {
+            return Err(key
+                .child("x0")
+                .error("x0 lies outside x0_limits")
+                .help("leave x0 out to start at their centre"));
+        }
+        let obstacle = |(i, value)| {
+            let key = key.child("obstacles").index(i);
+            limits::read(value, n, "state", &key, folder)?
+                .ok_or_else(|| key.error("this obstacle fills the whole space"))
         };
         let w_limits = limits(&self.w_limits, "w_limits", disturbances, "disturbance")?;
         let c = self.c.as_ref().map(|c| wide(c, None, n, &key.child("C"), folder)).transpose()?;
         let outputs = c.as_ref().map_or(n, Matrix::nrows);
-        let each = Loop {
+        let v_limits = limits(&self.v_limits, "v_limits", outputs, "output")?;
+        let mut each = Loop {
             name: self.name.clone().unwrap_or_else(|| format!("loop {}", index + 1)),
             key: key.clone(),
             x0,
@@ -98,6 +196,16 @@ impl LoopKeys {
             } else {
                 None
             },
+            x_target: limits(&self.x_target, "x_target", n, "state")?,
+            u_target: limits(&self.u_target, "u_target", m, "input")?,
+            obstacles: self.obstacles.iter().enumerate().map(obstacle).collect::<Result<_, _>>()?,
+            x0_limits,
+            v_limits: if self.v_limits.is_some() {
+                bounded(v_limits, &key.child("v_limits"))?
+            } else {
+                None
+            },
+            changes: Vec::new(),
             w_covariance: weight(&self.w_covariance, "w_covariance", disturbances, "disturbance")?
                 .filter(|w| w.max_abs() > 0.0),
             delay: self
@@ -107,10 +215,39 @@ impl LoopKeys {
             plant,
         };
         check_cross_weight(&each, &key.child("N"))?;
+        each.changes = self.changes(&each, key, folder)?;
         Ok((
             each,
             values::whole(self.copies.unwrap_or(1), 1, super::MOST_LOOPS, &key.child("copies"))?,
         ))
+    }
+
+    fn changes(
+        &self,
+        start: &Loop,
+        key: &Key,
+        folder: Folder<'_>,
+    ) -> Result<Vec<(f64, Loop)>, InputError> {
+        if self.change.len() * start.entries() > super::MOST_ENTRIES {
+            return Err(key
+                .child("change")
+                .error("the loop has too many changes for its size")
+                .help("use fewer"));
+        }
+        let mut changes: Vec<(f64, Loop)> = Vec::new();
+        for (i, change) in self.change.iter().enumerate() {
+            let key = key.child("change").index(i);
+            let (last, before) =
+                changes.last().map_or((0.0, start), |(time, phase)| (*time, phase));
+            if values::positive(change.at, &key.child("at"))? <= last {
+                return Err(key
+                    .child("at")
+                    .error("the times of the changes must increase")
+                    .help("put the changes in order"));
+            }
+            changes.push((change.at, change.apply(before, &key, folder)?));
+        }
+        Ok(changes)
     }
 
     fn plant(&self, key: &Key, folder: Folder<'_>) -> Result<Plant, InputError> {
@@ -230,7 +367,7 @@ fn default_start(
         .help("give x0"))
 }
 
-/// Limits on a disturbance must bound it. A set that holds only zero declares none.
+/// Limits on a disturbance or a noise must bound it. A set that holds only zero declares none.
 fn bounded(limits: Option<Polytope>, key: &Key) -> Result<Option<Polytope>, InputError> {
     let corners =
         limits.as_ref().map(Polytope::bounding_box).map(|(lower, upper)| [lower, upper].concat());
@@ -239,7 +376,7 @@ fn bounded(limits: Option<Polytope>, key: &Key) -> Result<Option<Polytope>, Inpu
             Ok(limits.filter(|_| corners.iter().any(|&bound| bound != 0.0)))
         }
         _ => Err(key
-            .error("w_limits leaves the disturbance unbounded")
+            .error(format!("{} is unbounded", key.name()))
             .help("bound every entry on both sides")),
     }
 }

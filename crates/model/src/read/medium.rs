@@ -1,7 +1,7 @@
-//! The tables `[network.queue]`, `[network.superframe]` and `[network.processor]`.
+//! The tables `[network.queue]`, `[network.superframe]`, `[network.bucket]` and `[network.processor]`.
 
 use super::{table, values};
-use crate::{InputError, Key, Loop, Processor, Queue, Stage, Superframe, decode};
+use crate::{Bucket, InputError, Key, Loop, Processor, Queue, Stage, Superframe, decode};
 use reticent_math::format::{count, number, percent};
 use reticent_math::whole;
 use serde::Deserialize;
@@ -43,6 +43,35 @@ struct TaskKeys {
 struct ArrivalCurve {
     burst: f64,
     rate: f64,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct BucketKeys {
+    rate: f64,
+    cost: f64,
+    capacity: f64,
+    level: Option<f64>,
+}
+
+pub fn bucket(value: &Value) -> Result<Bucket, InputError> {
+    let key = Key::network("bucket");
+    let BucketKeys { rate, cost, capacity, level } = table(value, &key)?;
+    values::positive(rate, &key.child("rate"))?;
+    values::positive(cost, &key.child("cost"))?;
+    if values::nonnegative(capacity, &key.child("capacity"))? + rate < cost {
+        return Err(key
+            .error("the bucket can never hold the tokens for one transmission")
+            .help("`capacity` plus `rate` must be at least `cost`"));
+    }
+    let level = values::nonnegative(level.unwrap_or(capacity), &key.child("level"))?;
+    if level > capacity {
+        return Err(key
+            .child("level")
+            .error("the bucket's `level` is above its `capacity`")
+            .help("leave it out to start full"));
+    }
+    Ok(Bucket { rate, cost, capacity, level })
 }
 
 pub fn queue(value: &Value, open: bool) -> Result<Queue, InputError> {

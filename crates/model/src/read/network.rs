@@ -18,6 +18,7 @@ pub struct NetworkKeys {
     queue: Option<Value>,
     superframe: Option<Value>,
     processor: Option<Value>,
+    bucket: Option<Value>,
 }
 
 #[derive(Deserialize)]
@@ -74,6 +75,7 @@ impl NetworkKeys {
             actuator: self.actuator,
             acknowledgements: self.acknowledgements,
             queue,
+            bucket: self.bucket.as_ref().map(medium::bucket).transpose()?,
             superframe: self.superframe.as_ref().map(medium::superframe).transpose()?,
             processor: self
                 .processor
@@ -95,6 +97,7 @@ impl NetworkKeys {
             ("loss", self.loss.is_some()),
             ("delay", delayed),
             ("queue", self.queue.is_some()),
+            ("bucket", self.bucket.is_some()),
         ];
         match others.iter().find(|(_, stated)| *stated && self.superframe.is_some()) {
             Some((name, _)) => Err(Key::network(name)

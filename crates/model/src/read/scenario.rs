@@ -142,7 +142,7 @@ fn recorded(times: Option<Vec<f64>>, rows: Matrix, key: &Key) -> Result<Disturba
 fn check_fit(disturbance: &Disturbance, loops: &[Loop], key: &Key) -> Result<(), InputError> {
     let (noisy, limited) = (
         loops.iter().any(|each| each.w_covariance.is_some()),
-        loops.iter().any(|each| each.w_limits.is_some()),
+        loops.iter().flat_map(Loop::phases).any(|each| each.w_limits.is_some()),
     );
     let entries = match disturbance {
         Disturbance::Gaussian if !noisy => {
