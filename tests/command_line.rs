@@ -137,7 +137,7 @@ fn the_default_method_suits_the_network() {
 
 #[test]
 fn the_summary_says_where_periodic_control_wins() {
-    let done = Folder::with("[[loop]]\nA = -1\nB = 1").call("run p.toml --set longest=10");
+    let done = Folder::with("[[loop]]\nA = -1\nB = 1e-6").call("run p.toml --set slack=0");
     assert!(done.out.contains("Periodic control wins"), "{}", done.out);
 }
 

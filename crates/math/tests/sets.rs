@@ -186,7 +186,8 @@ fn slow_poles_and_many_states_get_a_verified_inner_set() {
     let mixing = Random::new(3, 0).matrix(8, 8) * 0.2 + Matrix::identity(8);
     let (maps, w) = ([&mixing * slow * mixing.inverse().unwrap()], cube(8).scaled(1e-7));
     let found = invariant(&maps, &w, &cube(8), 1.0, 200).unwrap();
-    assert!(!found.maximal && found.set.h.len() <= 200 && found.set.contains(&[0.01; 8], 0.0));
+    assert!(!found.maximal && found.set.h.len() <= 200);
+    assert!(found.set.gauge(&[1.0; 8]) < 100.0, "{}", found.set.gauge(&[1.0; 8]));
     assert!(is_invariant(&found.set, &maps, &w, 1.0) && cube(8).includes(&found.set, 1e-9));
 }
 
