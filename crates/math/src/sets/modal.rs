@@ -7,7 +7,7 @@ use std::f64::consts::PI;
 
 /// Repeated poles have no basis of eigenvectors, so the map is disturbed by these fractions of its
 /// distance from the rate and the best result is taken.
-const NUDGES: [f64; 5] = [0.0, 1e-6, 1e-4, 1e-2, 1e-1];
+const NUDGES: [f64; 6] = [0.0, 1e-6, 1e-4, 1e-2, 0.1, 0.5];
 
 /// A set within the limits that the maps take into `rate` times itself. The caller verifies it.
 pub fn seed(
