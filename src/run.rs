@@ -150,6 +150,7 @@ fn summarise(
         period: best.period,
         transmissions: best.trace.transmissions(),
         cost: best.trace.cost(),
+        violations: best.violations,
         does_as_well: best.does_as_well,
     });
     summary.notes.extend(execution.notes.iter().cloned());
@@ -158,8 +159,9 @@ fn summarise(
             "With so many loops, the baseline's period was searched on a coarse grid.".into(),
         );
     }
-    let comparable =
-        baseline.as_ref().filter(|_| trace.stop.is_none() && trace.transmissions() > 0);
+    let comparable = baseline
+        .as_ref()
+        .filter(|best| best.violations == 0 && trace.stop.is_none() && trace.transmissions() > 0);
     Summary {
         status: Status::of(&execution.proof),
         guarantee: execution.proof.sentence().into(),
@@ -189,6 +191,11 @@ fn comparison(trace: &reticent_sim::Trace, baseline: Option<&Baseline>) -> Strin
     let theirs = count(best.transmissions, "transmission");
     if trace.stop.is_some() {
         "Periodic control wins: it finishes the run, and this design does not.".into()
+    } else if best.violations > 0 {
+        format!(
+            "No periodic controller was found that keeps the limits: the one shown breaks them {}.",
+            count(best.violations, "time")
+        )
     } else if !best.does_as_well {
         let more = number(100.0 * (best.cost / cost - 1.0));
         format!(

@@ -97,6 +97,8 @@ pub struct Baseline {
     pub transmissions: usize,
     /// Its cost.
     pub cost: f64,
+    /// How often it broke a limit, which it does only if no period keeps them.
+    pub violations: usize,
     /// Whether it does as well. If no period does, this is the cheapest.
     pub does_as_well: bool,
 }

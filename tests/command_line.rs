@@ -119,7 +119,8 @@ fn the_default_method_suits_the_network() {
     for (options, method, status) in [
         ("", "cost-budget", "certified"),
         ("--set network.loss=0.1", "cost-budget", "unproven"),
-        ("--set loop.u_limits=100", "cost-budget", "unproven"),
+        ("--set loop.u_limits=100 --method cost-budget", "cost-budget", "unproven"),
+        ("--set loop.u_limits=3", "periodic", "certified"),
         ("--set network.delay=0.05", "periodic", "certified"),
         ("--set network.channels=1 --set loop.copies=2", "multiloop-mpc", "certified"),
     ] {

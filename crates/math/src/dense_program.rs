@@ -43,8 +43,13 @@ pub fn quadratic(hessian: &Matrix, linear: &[f64], g: &Matrix, h: &[f64]) -> Out
         return Outcome::Failed;
     };
     with_solver(linear.len(), h.len(), |solver| {
-        solver.start(inverse_factor.as_slice(), linear);
-        solver.solve(g.as_slice(), h)
+        solver.solve_quadratic(
+            inverse_factor.as_slice(),
+            linear,
+            g.as_slice(),
+            h,
+            &mut vec![0.0; h.len() * (linear.len() + 1)],
+        )
     })
 }
 

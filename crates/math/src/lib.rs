@@ -15,6 +15,7 @@ pub mod format;
 pub mod lyapunov;
 mod matrix;
 pub mod modes;
+pub mod parametric;
 pub mod random;
 pub mod riccati;
 pub mod sampling;

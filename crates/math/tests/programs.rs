@@ -130,3 +130,43 @@ fn data_that_are_not_numbers_fail() {
     assert_eq!(dense_program::linear(&[f64::NAN], &matrix![-1], &[1.0]), Outcome::Failed);
     assert!(matches!(dense_program::linear(&[1.0], &matrix![0], &[-1.0]), Outcome::Infeasible(_)));
 }
+
+#[test]
+fn warm_solves_of_a_parametric_programme_agree_with_cold_ones() {
+    use reticent_math::parametric::Tables;
+    let mut random = Random::new(8, 0);
+    let (mut solved, mut infeasible) = (0, 0);
+    for case in 0..60 {
+        let n = random.integer(1, 12);
+        let (root, f, g, s) = (
+            random.matrix(n + 2, n),
+            random.matrix(n, 2),
+            random.matrix(3 * n, n),
+            random.matrix(3 * n, 2),
+        );
+        let (hessian, h) = (root.t() * &root, vec![1.0; 3 * n]);
+        let tables = Tables::quadratic(&hessian, &f, &g, &h, &s).unwrap();
+        let (mut workspace, mut p) = (tables.workspace(), [0.0; 2]);
+        for _ in 0..100 {
+            p = p.map(|p| 0.9 * p + 0.4 * random.normal());
+            let bounds: Vec<f64> = s.apply(&p).iter().map(|shift| shift + 1.0).collect();
+            match (
+                tables.solve(&p, &mut workspace),
+                dense_program::quadratic(&hessian, &f.apply(&p), &g, &bounds).point(),
+            ) {
+                (Ok(_), Some(x)) => {
+                    solved += 1;
+                    assert!(
+                        x.iter()
+                            .zip(&workspace.result)
+                            .all(|(a, b)| (a - b).abs() < 1e-9 * (1.0 + a.abs())),
+                        "case {case}"
+                    );
+                }
+                (Err(_), None) => infeasible += 1,
+                other => panic!("case {case}: {other:?}"),
+            }
+        }
+    }
+    assert!(solved > 2000 && infeasible > 200);
+}

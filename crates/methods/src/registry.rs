@@ -41,7 +41,7 @@ pub fn settle(problem: &mut Problem) -> Result<&'static dyn AnyMethod, InputErro
 }
 
 /// The method that the problem names. Otherwise the first default that fits and is proved for
-/// this network, or failing that the first that fits.
+/// this network and these limits, or failing that the first that fits.
 pub fn choose(problem: &Problem) -> Result<&'static dyn AnyMethod, InputError> {
     if let Some(name) = &problem.method.name {
         return find(name);
@@ -49,7 +49,7 @@ pub fn choose(problem: &Problem) -> Result<&'static dyn AnyMethod, InputError> {
     let (mut fitting, mut first_error) = (None, None);
     for &method in METHODS.iter().filter(|method| method.info().may_be_default) {
         match method.fit(problem) {
-            Ok(fit) if assumptions::network_gaps(problem, &fit.covers).is_empty() => {
+            Ok(fit) if assumptions::gaps_at_rest(problem, &fit.covers).is_empty() => {
                 return Ok(method);
             }
             Ok(_) => fitting = fitting.or(Some(method)),

@@ -40,7 +40,7 @@ fn cost_budget() -> Result<Times, Error> {
 
 fn periodic() -> Result<Times, Error> {
     let problem = chain("periodic")?;
-    let law = periodic::design_law(&problem, Actuator::Hold, 1.0, false)?;
+    let law = periodic::design_law(&problem, Actuator::Hold, 1.0, periodic::Gains::Optimal)?;
     let (online, mut memory, mut u) =
         (DelayedFeedback::new(law.loops[0].gain.as_slice()), [0.0; 4], [0.0]);
     let decision = seconds(|| online.command(black_box(&STATE), &mut memory, black_box(&mut u)));

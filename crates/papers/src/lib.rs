@@ -8,6 +8,7 @@ mod l2_consistent;
 mod lyapunov_stc;
 mod minimum_attention;
 mod multiloop_mpc;
+pub mod qp;
 pub mod riccati;
 
 pub use data::{Data, Error, Figures};

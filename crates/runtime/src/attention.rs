@@ -88,7 +88,12 @@ impl<'a> AttentionLaw<'a> {
     pub const fn scratch_len(&self) -> usize {
         let inputs = self.k.len() / self.states;
         let bounds = self.levels.normals.len() / inputs;
-        self.states + inputs + bounds + self.levels.decays.len() + Solver::reals_len(inputs)
+        self.states
+            + inputs
+            + bounds
+            + self.levels.decays.len()
+            + Solver::reals_len(inputs)
+            + bounds * (inputs + 1)
     }
 
     /// Writes the input for the sample `x` and returns its level, counted from 0. `indices` has one
@@ -140,9 +145,10 @@ impl<'a> AttentionLaw<'a> {
             return (self.assured..count).find(fails).unwrap_or(count);
         }
 
+        let (reals, copy) = reals.split_at_mut(Solver::reals_len(inputs));
         let mut solver = Solver::new(reals, indices);
-        let advance = |solver: &mut Solver<'_>, bounds: &[f64], u: &mut [f64]| {
-            let solved = solver.solve(&normals[..bounds.len() * inputs], bounds) == Status::Solved;
+        let take = |status: Status, solver: &Solver<'_>, u: &mut [f64]| {
+            let solved = status == Status::Solved;
             if solved {
                 for (u, found) in u.iter_mut().zip(solver.solution()) {
                     *u = found.max(-self.input_bound).min(self.input_bound);
@@ -155,7 +161,8 @@ impl<'a> AttentionLaw<'a> {
         let mut passed = 0;
         while passed < count {
             rooms[passed] = self.fill(passed, x, value, &mut bounds[end(passed)..end(passed + 1)]);
-            if !advance(&mut solver, &bounds[..end(passed + 1)], u) {
+            let rows = end(passed + 1);
+            if !take(solver.solve(&normals[..rows * inputs], &bounds[..rows]), &solver, u) {
                 break;
             }
             passed += 1;
@@ -163,8 +170,18 @@ impl<'a> AttentionLaw<'a> {
         if let (Choice::LeastCost { inverse_factors, crosses }, 1..) = (self.choice, passed) {
             let square = inputs * inputs;
             multiply(&crosses[(passed - 1) * self.k.len()..], x, linear);
-            solver.start(&inverse_factors[(passed - 1) * square..][..square], linear);
-            advance(&mut solver, &bounds[..end(passed)], u);
+            let (factor, rows) = (&inverse_factors[(passed - 1) * square..][..square], end(passed));
+            take(
+                solver.solve_quadratic(
+                    factor,
+                    linear,
+                    &normals[..rows * inputs],
+                    &bounds[..rows],
+                    copy,
+                ),
+                &solver,
+                u,
+            );
         }
         (0..passed).find(|&level| !passes(u, level, bounds, rooms)).unwrap_or(passed)
     }

@@ -33,6 +33,11 @@ impl Node<'_, '_> {
         self.world.tokens(self.index)
     }
 
+    /// Records that an online programme failed, and that the law went on with its last plan.
+    pub fn fell_back(&mut self) {
+        self.world.plants[self.index].trace.fallbacks += 1;
+    }
+
     /// Sets a column of the trace, by its place in [`Policy::notes`](crate::Policy::notes). It
     /// keeps the value until it is set again.
     pub fn note(&mut self, column: usize, value: f64) {

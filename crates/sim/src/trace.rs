@@ -119,6 +119,8 @@ pub struct LoopTrace {
     pub lost: usize,
     /// The packets that found no free channel or too few tokens, which are no transmissions.
     pub blocked: usize,
+    /// The online programmes that failed.
+    pub fallbacks: usize,
     /// The packets sent.
     pub packets: Directions,
     /// Their payload, at eight bytes a number.
@@ -165,6 +167,7 @@ impl LoopTrace {
             transmissions: 0,
             lost: 0,
             blocked: 0,
+            fallbacks: 0,
             jobs: Vec::new(),
             packets,
             bytes,

@@ -130,8 +130,14 @@ pub fn require_hardware(problem: &Problem, name: &str, needed: Hardware) -> Resu
 
 /// Every way in which the problem breaks the assumptions, each as a clause.
 pub fn gaps(problem: &Problem, covers: &Covers) -> Vec<String> {
-    let mut gaps = network_gaps(problem, covers);
+    let mut gaps = gaps_at_rest(problem, covers);
     gaps.extend(disturbance_gap(problem, covers));
+    gaps
+}
+
+/// The ways in which it breaks them even without a disturbance.
+pub fn gaps_at_rest(problem: &Problem, covers: &Covers) -> Vec<String> {
+    let mut gaps = network_gaps(problem, covers);
     let mut unless = |covered: bool, has: fn(&Loop) -> bool, what: &str| {
         let first = problem.loops.iter().find(|each| !covered && has(each));
         gaps.extend(first.map(|each| format!("{} has {what}, which the proof ignores", each.name)));
@@ -151,7 +157,7 @@ pub fn gaps(problem: &Problem, covers: &Covers) -> Vec<String> {
 }
 
 /// The ways in which the network breaks them.
-pub fn network_gaps(problem: &Problem, covers: &Covers) -> Vec<String> {
+fn network_gaps(problem: &Problem, covers: &Covers) -> Vec<String> {
     let mut gaps = Vec::new();
     match (covers.loss, &problem.network.loss) {
         (_, Loss::None) | (LossCover::Independent, Loss::Independent(_)) => {}

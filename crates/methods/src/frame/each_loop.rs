@@ -3,6 +3,7 @@
 use super::{
     Designed, Failure, Figures, Fit, Guarantee, Infeasible, Info, Method, NamedSet, Stored, check,
 };
+use reticent_math::parametric::Tables;
 use reticent_model::{InputError, Loop, Problem};
 use reticent_sim::monitor::Monitor;
 use reticent_sim::{ControllerNode, Event, LoopTrace, Policy, SensorNode, Trace};
@@ -76,6 +77,9 @@ pub trait LoopMethod: 'static {
         certificate: Option<&Self::Certificate>,
     ) -> Figures;
     fn policy<'a>(single: Single<'a>, law: &'a Self::Law) -> Box<dyn Policy + 'a>;
+    fn programme(_single: Single<'_>, _law: &Self::Law) -> Option<Tables> {
+        None
+    }
     fn sets(
         _single: Single<'_>,
         _law: &Self::Law,
@@ -173,6 +177,10 @@ impl<M: LoopMethod> Method for EachLoop<M> {
             M::figures(single, &law.loops[i], certificate.map(|certificate| &certificate.loops[i]))
         };
         by_name(Single::all(problem).enumerate().map(each).collect())
+    }
+
+    fn programme(problem: &Problem, law: &Self::Law) -> Option<Tables> {
+        M::programme(Single::first(problem), &law.loops[0])
     }
 
     fn sets(

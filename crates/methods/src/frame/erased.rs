@@ -4,6 +4,7 @@ use super::{
     Designed, Failure, Figures, Fit, Guarantee, Infeasible, Info, Method, NamedSet, assumptions,
 };
 use crate::shared::lqr;
+use reticent_math::parametric::Tables;
 use reticent_model::{InputError, Key, Loop, Problem, decode};
 use reticent_sim::monitor::Monitor;
 use reticent_sim::{Options, Policy, Simulator, Trace};
@@ -45,6 +46,8 @@ pub trait Design: Send + Sync {
     fn figures(&self, problem: &Problem) -> Figures;
     /// See [`Method::sets`].
     fn sets(&self, problem: &Problem, index: usize) -> Vec<NamedSet>;
+    /// See [`Method::programme`].
+    fn programme(&self, problem: &Problem) -> Option<Tables>;
     /// See [`Method::policy`].
     fn policy<'a>(&'a self, problem: &'a Problem) -> Box<dyn Policy + 'a>;
     /// The period and the run of [`Method::round_robin`].
@@ -140,6 +143,10 @@ impl<M: Method> Design for Typed<M> {
 
     fn sets(&self, problem: &Problem, index: usize) -> Vec<NamedSet> {
         M::sets(problem, index, &self.designed.law, self.designed.certificate.as_ref().ok())
+    }
+
+    fn programme(&self, problem: &Problem) -> Option<Tables> {
+        M::programme(problem, &self.designed.law)
     }
 
     fn policy<'a>(&'a self, problem: &'a Problem) -> Box<dyn Policy + 'a> {

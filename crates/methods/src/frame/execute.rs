@@ -1,6 +1,7 @@
 //! Design, check, simulate and monitor: the same steps for every method.
 
 use super::{AnyMethod, Design, Infeasible, assumptions};
+use reticent_math::format::count;
 use reticent_model::{InputError, Problem};
 use reticent_sim::monitor::{Monitor, Violations};
 use reticent_sim::{Options, Simulator, Trace};
@@ -95,6 +96,13 @@ pub fn execute(
         }
     }
     let mut notes = design.notes().to_vec();
+    let fallbacks: usize = trace.loops.iter().map(|record| record.fallbacks).sum();
+    if fallbacks > 0 {
+        notes.push(format!(
+            "The online QP failed {}; each time the law fell back on its shifted plan.",
+            count(fallbacks, "time")
+        ));
+    }
     notes.extend(
         assumptions::disturbance_gap(problem, &fit.covers)
             .and(fit.covers.disturbance_advice)

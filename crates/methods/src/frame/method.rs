@@ -1,6 +1,7 @@
 //! The interface of a method.
 
 use super::{Covers, Failure};
+use reticent_math::parametric::Tables;
 use reticent_math::sets::Convex;
 use reticent_model::{InputError, Problem};
 use reticent_sim::monitor::Monitor;
@@ -69,6 +70,11 @@ pub trait Method: 'static {
         _certificate: Option<&Self::Certificate>,
     ) -> Vec<NamedSet> {
         Vec::new()
+    }
+
+    /// The QP that the first loop solves at each sample, if its parameter is the state alone.
+    fn programme(_problem: &Problem, _law: &Self::Law) -> Option<Tables> {
+        None
     }
 
     /// Round robin as a law of this method, with its period, for a network on which `periodic`

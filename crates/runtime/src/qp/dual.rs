@@ -1,10 +1,10 @@
 //! The dual active-set iteration for quadratic programmes.
 
 use super::{FEASIBILITY, INDEPENDENCE, Solver, Status};
-use crate::dense::{add_scaled, dot};
+use crate::dense::{add_scaled, dot, multiply};
 
 impl Solver<'_> {
-    /// Minimises the objective subject to `G x <= h`.
+    /// Finds the point of least norm with `G x <= h`, after [`Solver::start_least_norm`].
     ///
     /// After [`Status::Solved`], it may be called again with more rows appended, and goes on from
     /// where it is. So nested programmes cost little more than the last one.
@@ -17,7 +17,100 @@ impl Solver<'_> {
                 Ok(row) => row,
                 Err(status) => return status,
             };
-            if let Err(status) = self.enforce(row, &g[row * n..][..n], h[row], bound) {
+            if let Err(status) = self.enforce::<true>(row, &g[row * n..][..n], h[row], bound) {
+                return status;
+            }
+        }
+    }
+
+    /// Minimises `x'Hx / 2 + linear'x` subject to `G x <= h`, from cold. `inverse_factor` is `L^-1`
+    /// for any `H = L L'`. `scratch` has room for a copy of `G` and `h`.
+    pub fn solve_quadratic(
+        &mut self,
+        inverse_factor: &[f64],
+        linear: &[f64],
+        g: &[f64],
+        h: &[f64],
+        scratch: &mut [f64],
+    ) -> Status {
+        let (rows, bounds) = scratch[..g.len() + h.len()].split_at_mut(g.len());
+        bounds.copy_from_slice(h);
+        // With x = L^-T (z - L^-1 linear), the objective is |z|^2 / 2.
+        multiply(inverse_factor, linear, self.x);
+        for ((row, given), bound) in
+            rows.chunks_exact_mut(linear.len()).zip(g.chunks_exact(linear.len())).zip(&mut *bounds)
+        {
+            multiply(inverse_factor, given, row);
+            let rounding: f64 = row.iter().zip(&*self.x).map(|(g, x)| 1e-15 * (g * x).abs()).sum();
+            *bound += dot(row, self.x) + rounding;
+        }
+        self.start_least_norm();
+        let status = self.solve(rows, bounds);
+        multiply(inverse_factor, linear, self.step);
+        self.step.iter_mut().zip(&*self.x).for_each(|(step, z)| *step = z - *step);
+        self.x.fill(0.0);
+        for (row, &weight) in inverse_factor.chunks_exact(linear.len()).zip(&*self.step) {
+            add_scaled(self.x, weight, row);
+        }
+        status
+    }
+
+    /// The point of least norm within rows of unit length, or zero. It starts from the rows that
+    /// were active in the last such solve, which must have had the same `G`.
+    pub(super) fn solve_unit_rows(&mut self, g: &[f64], h: &[f64]) -> Status {
+        let warm = !self.active.rows().is_empty();
+        let status = self.resume(g, h);
+        if status == Status::Solved || !warm {
+            return status;
+        }
+        self.active.reset();
+        self.resume(g, h)
+    }
+
+    fn resume(&mut self, g: &[f64], h: &[f64]) -> Status {
+        let n = self.x.len();
+        (self.iterations, self.blocking) = (0, None);
+        // Where no limit is active, the origin is the answer.
+        let unlimited = h.iter().fold(true, |all, &bound| all & (bound >= 0.0));
+        if unlimited || self.active.is_worn() {
+            self.active.reset();
+        }
+        // Releasing the rows that now pull leaves a point from which the dual method can go on.
+        loop {
+            self.active.meet(h);
+            let multipliers = &self.active.multipliers[..self.active.rows().len()];
+            match (0..multipliers.len())
+                .filter(|&at| multipliers[at] < 0.0)
+                .min_by(|&a, &b| multipliers[a].total_cmp(&multipliers[b]))
+            {
+                Some(position) => self.active.remove(position),
+                None => break,
+            }
+            self.iterations += 1;
+        }
+        self.active.meeting_point(self.x);
+        if unlimited {
+            return Status::Solved;
+        }
+        loop {
+            let norm = libm::sqrt(dot(self.x, self.x));
+            let (mut found, mut farthest) = (None, FEASIBILITY * norm);
+            // No row farther from the origin than the point can be violated.
+            for (row, &bound) in h.iter().enumerate().filter(|(_, bound)| **bound < norm) {
+                let excess = dot(self.x, &g[row * n..]) - bound;
+                if excess > farthest && !self.active.rows().contains(&row) {
+                    (found, farthest) = (Some(row), excess);
+                }
+            }
+            let Some(row) = found else {
+                return if norm.is_finite() { Status::Solved } else { Status::Failed };
+            };
+            if let Err(status) = self.enforce::<false>(
+                row,
+                &g[row * n..][..n],
+                h[row],
+                Self::iteration_bound(n, h.len()),
+            ) {
                 return status;
             }
         }
@@ -47,8 +140,9 @@ impl Solver<'_> {
         found
     }
 
-    /// Raises the multiplier of a violated row until it holds, releasing rows on the way.
-    fn enforce(
+    /// Raises the multiplier of a violated row until it holds, releasing rows on the way. `TRACKED`
+    /// keeps the reach of each entry, which rows of unit length do not need.
+    fn enforce<const TRACKED: bool>(
         &mut self,
         row: usize,
         normal: &[f64],
@@ -75,15 +169,17 @@ impl Solver<'_> {
                 self.blocking = Some(row);
                 return Err(Status::Infeasible);
             }
-            if slope.is_some() {
-                self.descend(length);
+            match slope {
+                Some(_) if TRACKED => self.descend(length),
+                Some(_) => add_scaled(self.x, -length, self.step),
+                None => {}
             }
             add_scaled(&mut self.active.multipliers[..count], -length, self.active.weights);
             multiplier += length;
             match released {
                 Some(position) => self.active.remove(position),
                 None => {
-                    self.active.add(row, multiplier);
+                    self.active.add(row, multiplier, self.step, slope.unwrap_or_default());
                     return Ok(());
                 }
             }

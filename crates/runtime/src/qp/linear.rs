@@ -31,8 +31,10 @@ impl Solver<'_> {
                 };
                 stalls = if length > 0.0 { 0 } else { stalls + 1 };
                 self.descend(length);
-                self.active.resolve(&g[row * n..][..n], self.step);
-                self.active.add(row, 0.0);
+                let Some(square) = self.active.resolve(&g[row * n..][..n], self.step) else {
+                    break;
+                };
+                self.active.add(row, 0.0, self.step, square);
                 continue;
             }
             let rows = self.active.rows();
