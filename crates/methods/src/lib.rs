@@ -8,6 +8,7 @@ pub mod classic;
 pub mod frame;
 pub mod offline;
 pub mod registry;
+pub mod scheduling;
 pub mod self_triggered;
 pub mod shared;
 #[cfg(test)]

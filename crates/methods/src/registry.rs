@@ -1,7 +1,7 @@
 //! The list of methods, and the choice among them.
 
 use crate::frame::{AnyMethod, EachLoop, Erased, Method, assumptions};
-use crate::{classic, offline, self_triggered};
+use crate::{classic, offline, scheduling, self_triggered};
 use reticent_model::{InputError, Key, Problem, nearest};
 
 /// Every method. Of those that may be the default, the better comes first.
@@ -13,6 +13,7 @@ pub static METHODS: &[&dyn AnyMethod] = &[
     entry::<EachLoop<self_triggered::minimum_attention::MinimumAttention>>(),
     entry::<EachLoop<classic::threshold::Threshold>>(),
     entry::<EachLoop<offline::l2_consistent::L2Consistent>>(),
+    entry::<scheduling::rate_automaton::RateAutomaton>(),
 ];
 
 const fn entry<M: Method>() -> &'static dyn AnyMethod {

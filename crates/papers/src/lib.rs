@@ -9,6 +9,7 @@ mod lyapunov_stc;
 mod minimum_attention;
 mod multiloop_mpc;
 pub mod qp;
+mod rate_automaton;
 pub mod riccati;
 
 pub use data::{Data, Error, Figures};
@@ -24,8 +25,13 @@ pub struct Paper {
 }
 
 /// Every paper.
-pub static PAPERS: &[Paper] =
-    &[l2_consistent::PAPER, lyapunov_stc::PAPER, minimum_attention::PAPER, multiloop_mpc::PAPER];
+pub static PAPERS: &[Paper] = &[
+    l2_consistent::PAPER,
+    lyapunov_stc::PAPER,
+    minimum_attention::PAPER,
+    multiloop_mpc::PAPER,
+    rate_automaton::PAPER,
+];
 
 /// The figures of a paper, from the text of a file with its `data`.
 pub fn figures(name: &str, text: &str) -> Result<Figures, Error> {

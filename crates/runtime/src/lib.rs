@@ -16,3 +16,4 @@ pub mod qp;
 pub mod reserve;
 pub mod schedule;
 pub mod threshold;
+pub mod timetable;
