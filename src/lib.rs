@@ -33,5 +33,5 @@ pub use design::{Design, Verification, verify};
 pub use error::Error;
 pub use problem::Problem;
 pub use run::{Run, run};
-pub use summary::{Baseline, Directions, Hardware, LoopSummary, Status, Summary, Timing};
+pub use summary::{Baseline, Directions, Hardware, LoopSummary, Response, Status, Summary, Timing};
 pub use trace::Trace;

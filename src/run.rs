@@ -2,14 +2,14 @@
 
 use crate::files::Staged;
 use crate::{
-    Baseline, Design, Directions, Error, Hardware, LoopSummary, Problem, Status, Summary, Timing,
-    Trace, report,
+    Baseline, Design, Directions, Error, Hardware, LoopSummary, Problem, Response, Status, Summary,
+    Timing, Trace, report,
 };
 use reticent_math::format::{count, number};
 use reticent_methods::frame::{Execution, Proof, execute};
 use reticent_methods::{baseline, registry};
 use reticent_model::InputError;
-use reticent_sim::LoopTrace;
+use reticent_sim::{LoopTrace, response};
 use std::path::Path;
 use std::time::Instant;
 
@@ -139,7 +139,8 @@ fn summarise(
         let sum: reticent_sim::Directions = trace.loops.iter().map(count).sum();
         Some(Directions { up: sum.up, down: sum.down })
     };
-    let each = |(each, record): (&reticent_model::Loop, &LoopTrace)| LoopSummary {
+    let each = |(i, (each, record)): (usize, (&reticent_model::Loop, &LoopTrace))| LoopSummary {
+        responses: responses(each, record, best.map(|best| &best.trace.loops[i]), trace.tick),
         name: each.name.clone(),
         transmissions: record.transmissions,
         lost: record.lost,
@@ -175,12 +176,35 @@ fn summarise(
         packets: total(|record| record.packets),
         bytes: total(|record| record.bytes),
         utilisation: Some(trace.utilisation(problem)),
-        loops: problem.loops.iter().zip(&trace.loops).map(each).collect(),
+        loops: problem.loops.iter().zip(&trace.loops).enumerate().map(each).collect(),
         figures: execution.design.figures(problem),
         timing: Timing { design_s: execution.design_time, decision_s: Some(trace.decision_time) },
         baseline,
         ..summary
     }
+}
+
+fn responses(
+    each: &reticent_model::Loop,
+    record: &LoopTrace,
+    baseline: Option<&LoopTrace>,
+    tick: f64,
+) -> Vec<Response> {
+    let theirs = baseline.map(|record| response::responses(each, record, tick)).unwrap_or_default();
+    let public = |ours: response::Response| Response {
+        output: ours.output + 1,
+        at: ours.at,
+        iae: ours.iae,
+        baseline_iae: theirs
+            .iter()
+            .find(|theirs| (theirs.output, theirs.at) == (ours.output, ours.at))
+            .map(|theirs| theirs.iae),
+        peak: ours.peak,
+        overshoot: ours.overshoot,
+        rise_time: ours.rise_time,
+        settling_time: ours.settling_time,
+    };
+    response::responses(each, record, tick).into_iter().map(public).collect()
 }
 
 fn comparison(trace: &reticent_sim::Trace, baseline: Option<&Baseline>) -> String {

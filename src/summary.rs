@@ -115,8 +115,33 @@ pub struct LoopSummary {
     pub lost: usize,
     /// Its packets that found no free channel.
     pub blocked: usize,
+    /// How its outputs answered each step in a setpoint or a load.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub responses: Vec<Response>,
     /// Its cost.
     pub cost: f64,
+}
+
+/// The answer of one output, from a step to the next step or the end.
+#[derive(Clone, Copy, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Response {
+    /// The output, counted from 1.
+    pub output: usize,
+    /// The time of the step.
+    pub at: f64,
+    /// The integral of the absolute error.
+    pub iae: f64,
+    /// The same under the baseline, for the loops that the report plots.
+    pub baseline_iae: Option<f64>,
+    /// The largest error.
+    pub peak: f64,
+    /// For a step in this output's setpoint: how far it overshoots, as a fraction of the step.
+    pub overshoot: Option<f64>,
+    /// For such a step: the time from 10 % to 90 % of it, if it gets there.
+    pub rise_time: Option<f64>,
+    /// The time after which the error stays within 2 % of the step, or for a load of the peak.
+    pub settling_time: Option<f64>,
 }
 
 /// A count for each direction.

@@ -2,20 +2,23 @@
 
 use super::chart::{COLOURS, COLUMNS, Chart, LOST, LegendEntry, Mark, Point, height_range};
 use super::{Figure, PLOTTED_LOOPS, Panel, phase};
-use crate::Run;
+use crate::{Response, Run};
 use plotters::style::RGBColor;
 use reticent_math::format::number;
 use reticent_math::sets::Polytope;
 use reticent_model::Loop;
-use reticent_sim::{Flow, LoopTrace, Row};
+use reticent_sim::{Flow, LoopTrace, Row, response};
 use serde::Serialize;
 
 /// A continuous state is drawn through at least about this many points.
 const SMOOTH: usize = 300;
+/// The most step responses in a loop's table.
+const RESPONSES: usize = 24;
 
 #[derive(Serialize)]
 pub struct Section {
     name: String,
+    responses: Vec<Response>,
     figures: Vec<Figure>,
 }
 
@@ -42,19 +45,78 @@ pub fn sections(run: &Run) -> Vec<Section> {
             duration: run.problem.scenario.duration,
             records,
         };
-        let mut figures = vec![runs.states(), runs.inputs(), runs.transmissions()];
+        let mut figures = Vec::from_iter(runs.outputs());
+        figures.extend([runs.states(), runs.inputs(), runs.transmissions()]);
         figures.extend(phase::figure(
             each,
             runs.tick,
             execution.design.sets(&run.problem, index),
             &runs.records,
         ));
-        Section { name: each.name.clone(), figures }
+        Section {
+            name: each.name.clone(),
+            responses: run.summary().loops[index]
+                .responses
+                .iter()
+                .take(RESPONSES)
+                .copied()
+                .collect(),
+            figures,
+        }
     };
     run.problem.loops.iter().enumerate().take(PLOTTED_LOOPS).map(section).collect()
 }
 
 impl Runs<'_> {
+    /// The tracked outputs against their setpoints.
+    fn outputs(&self) -> Option<Figure> {
+        let tracking = self.each.tracking.as_ref()?;
+        let marks = |record: &LoopTrace| {
+            let pair = |(place, colour)| {
+                let points: Vec<Point> =
+                    response::output(self.each, tracking, place, record, self.tick)
+                        .iter()
+                        .map(|(now, y)| (now * self.tick, *y))
+                        .collect();
+                let steps = tracking
+                    .setpoints
+                    .iter()
+                    .map(|step| step.tick(self.tick))
+                    .filter(|now| now * self.tick < self.duration)
+                    .take(COLUMNS);
+                let corners = steps.flat_map(|now| {
+                    [now - 1.0, now]
+                        .map(|at| (now * self.tick, tracking.setpoint(at, self.tick)[place]))
+                });
+                let end = (
+                    self.duration,
+                    tracking.setpoint(self.duration / self.tick - 1.0, self.tick)[place],
+                );
+                [
+                    (
+                        Mark::Dashes(
+                            [(0.0, 0.0)].into_iter().chain(corners).chain([end]).collect(),
+                        ),
+                        colour,
+                    ),
+                    (Mark::line(points, self.duration), colour),
+                ]
+            };
+            (0..tracking.outputs.len()).zip(COLOURS).flat_map(pair).collect()
+        };
+        Some(Figure {
+            title: "Outputs".into(),
+            legend: tracking
+                .outputs
+                .iter()
+                .zip(COLOURS)
+                .map(|(output, colour)| LegendEntry::new(format!("y{}", output + 1), colour))
+                .collect(),
+            remark: Some("Setpoints are dashed.".into()),
+            panels: self.panels(marks),
+        })
+    }
+
     fn states(&self) -> Figure {
         self.signals(
             "States",

@@ -12,6 +12,7 @@ pub mod dense_program;
 mod exponential;
 pub mod expression;
 pub mod format;
+pub mod integrate;
 pub mod lyapunov;
 mod matrix;
 pub mod modes;

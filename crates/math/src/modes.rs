@@ -1,4 +1,4 @@
-//! The modes that an input cannot move, or that a cost cannot see.
+//! The modes that an input cannot move, or that a cost cannot see; and steady states.
 
 use crate::{Complex, Matrix, Time, balance};
 
@@ -99,4 +99,39 @@ fn reach_scales(a: &Matrix, b: &Matrix) -> Vec<f64> {
     // A state that nothing drives gets a small unit, so that its effect on the others stays small.
     let least = reached.reduce(f64::min).unwrap_or(1.0);
     reach.as_slice().iter().map(|&size| balance::power_of_two(size.max(least))).collect()
+}
+
+/// The steady `[x; u]` from `[r; d]`, at which `outputs x = r` while `d` enters through `E`. `None`
+/// unless there is one for every `r` and `d`.
+pub fn steady_state(
+    time: Time,
+    a: &Matrix,
+    b: &Matrix,
+    outputs: &Matrix,
+    e: &Matrix,
+) -> Option<Matrix> {
+    let (n, count) = (a.nrows(), outputs.nrows());
+    let drift = if time == Time::Discrete { a - Matrix::identity(n) } else { a.clone() };
+    let system = Matrix::blocks(&[&[&drift, b], &[outputs, &Matrix::zeros(count, b.ncols())]]);
+    let wanted = Matrix::blocks(&[
+        &[&Matrix::zeros(n, count), &-e],
+        &[&Matrix::identity(count), &Matrix::zeros(count, e.ncols())],
+    ]);
+    let evening = |m: &Matrix| {
+        m.rows()
+            .map(|row| balance::power_of_two(1.0 / Matrix::from_row(row).max_abs()))
+            .collect::<Vec<_>>()
+    };
+    let rows = evening(&system);
+    let columns = evening(&system.scaled(&rows, &vec![1.0; system.ncols()]).t());
+    let inverse = system.scaled(&rows, &columns).pseudo_inverse()?.scaled(&columns, &rows);
+    let first = &inverse * &wanted;
+    let steady = &first + inverse * (&wanted - &system * &first);
+    let (miss, ones) = (&system * &steady - &wanted, vec![1.0; wanted.ncols()]);
+    let (miss, size) = (miss.scaled(&rows, &ones), wanted.scaled(&rows, &ones));
+    let fits = |j: usize| {
+        Matrix::from_row(&miss.column(j)).max_abs()
+            <= 1e-8 * Matrix::from_row(&size.column(j)).max_abs()
+    };
+    (0..wanted.ncols()).all(fits).then_some(steady)
 }

@@ -28,7 +28,12 @@ impl Tables {
         let lengths: Vec<f64> = g
             .rows()
             .map(|row| dot(row, row).sqrt())
-            .map(|length| if length > 0.0 { length } else { 1.0 })
+            .map(|length| match length {
+                0.0 => 1.0,
+                // An overflow must not turn a row into zeros.
+                f64::INFINITY => f64::NAN,
+                _ => length,
+            })
             .collect();
         let divided = |m: &Matrix| m.scaled(&balance::reciprocal(&lengths), &vec![1.0; m.ncols()]);
         let bounds = h.iter().zip(&lengths).map(|(h, length)| h / length).collect();
@@ -51,7 +56,15 @@ impl Tables {
         h: &[f64],
         s: &Matrix,
     ) -> Option<Self> {
-        let inverse_factor = hessian.cholesky()?.inverse()?;
+        // Factoring from the last variable back leaves each one to depend on earlier `y` alone. So
+        // limits on the first steps of a plan involve only the first entries of `y`.
+        let reversed = |m: &Matrix| {
+            Matrix::from_fn(m.nrows(), m.ncols(), |i, j| m[(m.nrows() - 1 - i, m.ncols() - 1 - j)])
+        };
+        let inverse = reversed(&reversed(hessian).cholesky()?.inverse()?);
+        let inverse_factor = Matrix::from_fn(inverse.nrows(), inverse.ncols(), |i, j| {
+            if j < i { 0.0 } else { inverse[(i, j)] }
+        });
         let correction = inverse_factor.t();
         let free = -(&correction * (inverse_factor * f));
         Some(Self::least_norm(&(g * &correction), h, &(s - g * &free), free, &correction))

@@ -5,6 +5,7 @@
 
 mod document;
 mod error;
+mod formulas;
 mod locate;
 mod medium;
 mod network;
@@ -12,12 +13,15 @@ mod problem;
 mod read;
 mod scenario;
 mod text;
+mod tracking;
 mod write;
 
 pub use document::{Document, Format};
 pub use error::{InputError, Key, decode, nearest};
+pub use formulas::{Formulas, Parameter};
 pub use medium::{Bucket, Processor, Queue, Stage, Superframe};
 pub use network::{Actuator, Delay, Loss, Network, Sensor};
 pub use problem::{Loop, MethodChoice, Plant, Problem};
 pub use read::values;
 pub use scenario::{Disturbance, Formula, Scenario};
+pub use tracking::{Step, Tracking};

@@ -1,6 +1,6 @@
 //! The validated problem: every shape agrees, and every default is filled in.
 
-use crate::{Delay, Disturbance, InputError, Key, Network, Scenario, read};
+use crate::{Delay, Disturbance, Formulas, InputError, Key, Network, Scenario, Tracking, read};
 use reticent_math::sampling::snap;
 use reticent_math::sets::Polytope;
 use reticent_math::{Lq, Matrix, Time};
@@ -37,8 +37,12 @@ pub struct Loop {
     pub name: String,
     /// The `[[loop]]` table that it came from, for errors.
     pub key: Key,
-    /// The dynamics.
+    /// The dynamics; for a plant of formulas, the nominal ones linearised at the origin.
     pub plant: Plant,
+    /// The formulas of a plant that is nonlinear or uncertain, and of its controller.
+    pub formulas: Option<Formulas>,
+    /// Setpoints and loads.
+    pub tracking: Option<Tracking>,
     /// The initial state.
     pub x0: Vec<f64>,
     /// The weight of the state, semidefinite.

@@ -1,6 +1,6 @@
 //! From a problem back to the keys of a file that needs no other.
 
-use crate::{Delay, Disturbance, Loop, Loss, Network, Problem};
+use crate::{Delay, Disturbance, Formula, Formulas, Loop, Loss, Network, Parameter, Problem};
 use reticent_math::Matrix;
 use reticent_math::sets::Polytope;
 use serde_json::{Value, json};
@@ -41,7 +41,7 @@ fn stated(mut table: Value) -> Value {
 fn loop_keys(copies: &[Loop], network_delay: Delay) -> Value {
     let each = &copies[0];
     let copied = copies.len() > 1;
-    stated(json!({
+    let mut keys = stated(json!({
         "name": each.name.strip_suffix(" #1").filter(|_| copied).unwrap_or(&each.name),
         "A": each.plant.a,
         "B": each.plant.b,
@@ -67,7 +67,43 @@ fn loop_keys(copies: &[Loop], network_delay: Delay) -> Value {
         "cycles": each.cycles,
         "delay": (each.delay != network_delay).then(|| delay_keys(each.delay)),
         "copies": copied.then_some(copies.len()),
-    }))
+    }));
+    if let Some(tracking) = &each.tracking {
+        keys["tracks"] = tracking.outputs.iter().map(|output| output + 1).collect();
+        (keys["setpoint"], keys["load"]) = (json!(tracking.setpoints), json!(tracking.loads));
+    }
+    if let (Some(formulas), Some(table)) = (&each.formulas, keys.as_object_mut()) {
+        table.retain(|key, _| {
+            !["A", "B", "E"].contains(&key.as_str())
+                && (key != "K" || formulas.controller.is_empty())
+        });
+        table.extend(formula_keys(formulas));
+    }
+    keys
+}
+
+fn formula_keys(formulas: &Formulas) -> impl Iterator<Item = (String, Value)> {
+    let texts =
+        |all: &[Formula]| all.iter().map(|formula| formula.text.as_str()).collect::<Value>();
+    let range = |each: &Parameter| {
+        (
+            each.name.clone(),
+            json!({ "min": each.range.low, "max": each.range.high, "value": each.value }),
+        )
+    };
+    let keys = [
+        ("states", json!(formulas.states)),
+        ("inputs", json!(formulas.inputs)),
+        ("disturbances", json!(formulas.disturbances)),
+        ("parameters", formulas.parameters.iter().map(range).collect()),
+        ("dynamics", texts(&formulas.dynamics)),
+        ("controller", texts(&formulas.controller)),
+        ("controller_states", json!(formulas.controller_states)),
+        ("controller_dynamics", texts(&formulas.controller_dynamics)),
+    ];
+    keys.into_iter()
+        .filter(|(_, value)| *value != json!([]))
+        .map(|(key, value)| (key.into(), value))
 }
 
 /// What differs from the phase before. Limits that were lifted are written as the widest.

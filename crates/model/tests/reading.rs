@@ -229,3 +229,49 @@ fn tasks_leave_a_pattern_or_overload_the_processor() {
     assert!(busy(0.7).unwrap_err().contains("they take 110 %"));
     assert!(busy(0.05).unwrap_err().contains("at least 0.1"));
 }
+
+#[test]
+fn formulas_are_linearised_and_their_errors_point_into_them() {
+    let pendulum = "[[loop]]\nstates = ['a', 'r']\nparameters = {g = [9, 11]}\ndynamics = ['r', 'g * sin(a) + u']\ncontroller = ['-2 * g * a - r']\n";
+    let problem = read(pendulum).unwrap();
+    let each = &problem.loops[0];
+    assert_eq!(
+        (&each.plant.a, &each.plant.e, &each.k),
+        (&matrix![0, 1; 10, 0], &matrix![1, 0; 0, 1], &Some(matrix![20, 1]))
+    );
+    assert_eq!(Problem::from_keys(&problem.keys()).unwrap(), problem);
+    let error = read(&pendulum.replace("sin(a)", "sin(b)")).unwrap_err();
+    assert!(
+        error.contains("p.toml:4:") && error.contains("g * sin(b) + u\n            ^"),
+        "{error}"
+    );
+    assert!(read(&pendulum.replace("a - r", "u")).unwrap_err().contains("unknown name `u`"));
+    assert!(read(&pendulum.replace("'a', ", "'sin', ")).unwrap_err().contains("cannot be a name"));
+
+    let entries = |range: &str| {
+        read(&format!(
+            "[[loop]]\nparameters = {{p = {range}}}\nA = [['2 * p', 1], [0, 1]]\nB = [0, 1]"
+        ))
+        .unwrap()
+    };
+    assert!(
+        entries("3").loops[0].formulas.is_none()
+            && entries("[2, 4]").loops[0].formulas.as_ref().unwrap().is_linear()
+    );
+    assert_eq!(entries("3").loops[0].plant, entries("[2, 4]").loops[0].plant);
+}
+
+#[test]
+fn a_transfer_function_has_its_poles_and_its_gain() {
+    let lags = "[[loop]]\ntransfer = { num = [4, 8], den = [2, 202, 200] }\nsetpoint = 1\n";
+    let problem = read(lags).unwrap();
+    let (each, steady) = (&problem.loops[0], &problem.loops[0].tracking.as_ref().unwrap().steady);
+    assert!(
+        (each.plant.a.trace() + 101.0).abs() < 1e-12
+            && (steady[(2, 0)] - 25.0).abs() < 1e-9
+            && (steady[(2, 1)] + 1.0).abs() < 1e-9
+    );
+    assert_eq!(Problem::from_keys(&problem.keys()).unwrap(), problem);
+    assert!(read(&lags.replace("[4, 8]", "[1, 4, 8]")).unwrap_err().contains("strictly proper"));
+    assert!(read(&lags.replace("[4, 8]", "[4, 0]")).unwrap_err().contains("no steady input"));
+}

@@ -8,6 +8,8 @@ pub mod attention;
 pub mod budget;
 pub mod decay;
 pub mod dense;
+pub mod estimate;
+pub mod formula;
 pub mod hold;
 pub mod kalman;
 pub mod modal;

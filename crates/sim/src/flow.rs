@@ -2,30 +2,89 @@
 
 use crate::Row;
 use reticent_math::Matrix;
+use reticent_math::integrate::integrate;
 use reticent_math::sampling::hold_map;
-use reticent_model::Loop;
+use reticent_model::{Formulas, Loop};
 use reticent_runtime::dense;
 
 /// Spans between ticks tend to recur, as with a constant delay.
 const REMEMBERED: usize = 16;
 
-/// The map and the cost of one span, both on `[x; u]`, or on `[x; u; w]` if there is a disturbance.
-pub(crate) struct Span {
-    map: Matrix,
-    weight: Matrix,
+/// How the state moves over one span, and what that costs.
+pub(crate) enum Span<'a> {
+    /// The map and the cost, both on `[x; u]`, or on `[x; u; w]` if there is a disturbance.
+    Linear { map: Matrix, weight: Matrix },
+    /// The true parameters after the other variables, the weight of `[x; u]`, and the length.
+    Formulas {
+        each: &'a Loop,
+        formulas: &'a Formulas,
+        variables: Vec<f64>,
+        weight: Matrix,
+        length: f64,
+    },
 }
 
-impl Span {
-    pub fn new(each: &Loop, length: f64, disturbed: bool) -> Self {
+impl<'a> Span<'a> {
+    pub fn new(each: &'a Loop, length: f64, disturbed: bool) -> Self {
+        if let Some(formulas) = &each.formulas {
+            return Self::Formulas {
+                each,
+                formulas,
+                variables: formulas.origin(|parameter| parameter.value),
+                weight: each.lq().weight(),
+                length,
+            };
+        }
+        let disturbed = disturbed || each.tracking.is_some();
         let stage = if disturbed { each.held_with_disturbance(length) } else { each.held(length) };
-        Self { map: stage.map(), weight: stage.weight() }
+        Self::Linear { map: stage.map(), weight: stage.weight() }
     }
 
-    /// Writes the state at the end, from `[x; u; w]` at the start, and returns the cost.
-    pub fn advance(&self, joint: &[f64], next: &mut [f64]) -> f64 {
-        let joint = &joint[..self.map.ncols()];
-        dense::multiply(self.map.as_slice(), joint, next);
-        dense::quadratic(self.weight.as_slice(), joint)
+    /// Writes the state at the end, from `[x; u; w]` at the start, and returns the cost of the
+    /// distance from `steady`, which is empty for the origin. A solution that ends is not finite.
+    pub fn advance(&self, joint: &[f64], steady: &[f64], next: &mut [f64]) -> f64 {
+        let (each, formulas, variables, weight, length) = match self {
+            Self::Formulas { each, formulas, variables, weight, length } => {
+                (each, formulas, variables, weight, *length)
+            }
+            Self::Linear { map, weight } => {
+                let joint = &joint[..map.ncols()];
+                dense::multiply(map.as_slice(), joint, next);
+                return match steady {
+                    [] => dense::quadratic(weight.as_slice(), joint),
+                    _ => weight.quadratic(
+                        &joint
+                            .iter()
+                            .zip(steady)
+                            .map(|(value, steady)| value - steady)
+                            .collect::<Vec<_>>(),
+                    ),
+                };
+            }
+        };
+        let (n, mut variables) = (next.len(), variables.clone());
+        variables[..joint.len()].copy_from_slice(joint);
+        // The cost is one more state.
+        let mut f = |x: &[f64], result: &mut [f64]| {
+            variables[..n].copy_from_slice(&x[..n]);
+            result
+                .iter_mut()
+                .zip(&formulas.dynamics)
+                .for_each(|(result, formula)| *result = formula.expression.value(&variables));
+            result[n] = weight.quadratic(&variables[..weight.nrows()]);
+        };
+        let mut x = [&joint[..n], &[0.0]].concat();
+        match each.plant.dt {
+            Some(dt) => (0..(length / dt).round() as usize).for_each(|_| {
+                let before = x.clone();
+                f(&before, &mut x);
+                x[n] += before[n];
+            }),
+            None if !integrate(f, &mut x, n, length) => x.fill(f64::NAN),
+            None => {}
+        }
+        next.copy_from_slice(&x[..n]);
+        x[n]
     }
 }
 
@@ -75,6 +134,11 @@ impl<'a> Flow<'a> {
     /// The state after this many ticks, a whole number for a discrete plant.
     pub fn state_after(&mut self, x: &[f64], u: &[f64], w: &[f64], ticks: f64) -> Vec<f64> {
         let (each, length) = (self.each, ticks * self.tick);
+        if each.formulas.is_some() {
+            let mut next = x.to_vec();
+            Span::new(each, length, true).advance(&[x, u, w].concat(), &[], &mut next);
+            return next;
+        }
         let map = self.maps.get(ticks, || match each.plant.dt {
             Some(_) => each.held_with_disturbance(length).map(),
             None => {
@@ -97,7 +161,7 @@ impl<'a> Flow<'a> {
         states
     }
 
-    /// What the disturbance alone adds to the state from the first of these rows to the last.
+    /// What the disturbance alone adds to a linear plant's state from the first of these rows to the last.
     pub fn disturbance_effect(&mut self, rows: &[Row<'_>]) -> Vec<f64> {
         let rest = vec![0.0; self.each.inputs()];
         let start = vec![0.0; self.each.states()];

@@ -14,6 +14,7 @@ pub mod monitor;
 mod node;
 mod plant;
 mod policy;
+pub mod response;
 mod superframe;
 mod trace;
 

@@ -65,7 +65,11 @@ impl Monitor {
         match trace.stop {
             Some(Stop::Escaped { index, now }) => {
                 self.require(false, &problem.loops[index], now, || {
-                    "the state grew without bound, which ended the run".into()
+                    if problem.loops[index].formulas.is_some() {
+ "the solution escaped to infinity, left the domain of its formulas or grew too stiff to follow, which ended the run".into()
+ } else {
+ "the state grew without bound, which ended the run".into()
+ }
                 });
             }
             Some(Stop::TooManyEvents { now }) => {

@@ -28,6 +28,11 @@ impl Node<'_, '_> {
         self.world.plants[self.index].cycles = Some(cycles);
     }
 
+    /// The setpoint of the tracked outputs now; empty if the loop has none.
+    pub fn setpoint(&self) -> Vec<f64> {
+        self.world.plants[self.index].setpoint()
+    }
+
     /// The tokens that this loop carried into this tick, if the network has a bucket.
     pub fn tokens(&self) -> Option<f64> {
         self.world.tokens(self.index)

@@ -23,7 +23,7 @@ pub struct Prepared<'a> {
 struct Phase<'a> {
     each: &'a Loop,
     source: Source<'a>,
-    one_tick: Span,
+    one_tick: Span<'a>,
 }
 
 impl<'a> Prepared<'a> {
@@ -61,7 +61,9 @@ pub struct Plant<'a> {
     reading: Option<Vec<f64>>,
     /// The processor cycles of its next transmissions.
     pub cycles: Option<f64>,
-    spans: Recent<Span>,
+    spans: Recent<Span<'a>>,
+    /// The steady `[x; u; w]` of the setpoint and the load; empty without them.
+    steady: Vec<f64>,
     flow: Flow<'a>,
     /// The transmission at this instant.
     passage: Option<Passage>,
@@ -104,6 +106,7 @@ impl<'a> Plant<'a> {
             reading: None,
             cycles: each.cycles.filter(|_| problem.network.processor.is_some()),
             spans: Recent::new(),
+            steady: Vec::new(),
             flow: Flow::new(each, tick),
             passage: None,
             plan: Vec::new(),
@@ -167,6 +170,17 @@ impl<'a> Plant<'a> {
             &mut self.random,
             &mut self.joint[first..],
         );
+        if let Some(tracking) = &self.prepared.each.tracking {
+            let load = tracking.load(self.now, self.tick);
+            dense::add_scaled(&mut self.joint[first..], 1.0, &load);
+            self.steady = [
+                tracking
+                    .steady
+                    .apply(&[tracking.setpoint(self.now, self.tick), load.clone()].concat()),
+                load,
+            ]
+            .concat();
+        }
     }
 
     /// Counts a packet. The first of an instant makes a transmission, which is lost if all are.
@@ -209,7 +223,7 @@ impl<'a> Plant<'a> {
                     Span::new(phase.each, length * self.tick, !phase.source.is_zero())
                 }),
             };
-            let cost = span.advance(&self.joint, &mut self.next);
+            let cost = span.advance(&self.joint, &self.steady, &mut self.next);
             self.escaped = !(cost.is_finite() && self.next.iter().all(|x| x.abs() < ESCAPED));
             if self.escaped {
                 break;
@@ -223,6 +237,14 @@ impl<'a> Plant<'a> {
             }
         }
         self.trace.cost - before
+    }
+
+    /// The setpoint now; empty if the loop has none.
+    pub fn setpoint(&self) -> Vec<f64> {
+        self.each()
+            .tracking
+            .as_ref()
+            .map_or_else(Vec::new, |tracking| tracking.setpoint(self.now, self.tick))
     }
 
     pub fn time(&self) -> f64 {

@@ -292,3 +292,36 @@ fn a_buffer_plays_a_plan_until_the_next_and_holds_its_end() {
     );
     assert_eq!(record.bytes.down, 48);
 }
+
+#[test]
+fn a_plant_of_formulas_runs_with_its_true_parameters_until_it_escapes() {
+    let keys = json!({ "dynamics": ["p * x1^2 * u"], "parameters": { "p": { "min": 0, "max": 4, "value": 1 } }, "R": 0 });
+    let problem = Problem::from_keys(
+        &json!({ "loop": keys, "network": { "tick": 0.3 }, "simulation": { "duration": 2 } }),
+    )
+    .unwrap();
+    let trace = run(&problem, Push(1.0), Hardware::default());
+    // x = 1 / (1 - t), whose square integrates to t / (1 - t).
+    assert!(matches!(trace.stop, Some(Stop::Escaped { now: 3.0, .. })));
+    assert!((trace.loops[0].row(3).x[0] - 10.0).abs() < 1e-6 && (trace.cost() - 9.0).abs() < 1e-6);
+}
+
+#[test]
+fn a_step_response_is_measured_and_costs_its_distance_from_the_steady_state() {
+    let problem = integrator(
+        json!({ "A": -1, "setpoint": 1 }),
+        json!({ "tick": 0.1 }),
+        json!({ "duration": 20 }),
+    );
+    let trace = run(&problem, Push(1000.0), Hardware::default());
+    let found = reticent_sim::response::responses(&problem.loops[0], &trace.loops[0], 0.1)[0];
+    assert!(
+        (trace.cost() - 0.5).abs() < 1e-9
+            && (found.iae - 1.0).abs() < 1e-4
+            && found.overshoot == Some(0.0)
+    );
+    assert!(
+        (found.rise_time.unwrap() - 9f64.ln()).abs() < 1e-4
+            && (found.settling_time.unwrap() - 50f64.ln()).abs() < 1e-4
+    );
+}

@@ -31,6 +31,13 @@ pub struct ParseError {
     pub offset: usize,
 }
 
+/// Whether the grammar has a use of its own for a name.
+pub fn is_reserved(name: &str) -> bool {
+    name == "pi"
+        || UNARY.iter().any(|(known, _)| *known == name)
+        || BINARY.iter().any(|(known, _)| *known == name)
+}
+
 type Parsed = Result<Expression, ParseError>;
 
 impl Expression {
@@ -202,7 +209,12 @@ impl<'a> Parser<'a> {
         self.offset = start;
         self.fail(format!(
             "unknown name `{name}` (the variables are {})",
-            self.variables.join(", ")
+            self.variables
+                .iter()
+                .copied()
+                .filter(|name| !name.is_empty())
+                .collect::<Vec<_>>()
+                .join(", ")
         ))
     }
 

@@ -3,7 +3,9 @@
 //! A guarantee covers nothing but an ideal link and an undisturbed plant unless its method says so.
 
 use reticent_math::format::{count, number};
-use reticent_model::{Actuator, Delay, Disturbance, InputError, Key, Loop, Loss, Problem, Sensor};
+use reticent_model::{
+    Actuator, Delay, Disturbance, Formulas, InputError, Key, Loop, Loss, Problem, Sensor,
+};
 use reticent_sim::Hardware;
 
 /// What a guarantee allows for.
@@ -21,6 +23,12 @@ pub struct Covers {
     pub limits: bool,
     /// A plant and limits that change with time.
     pub changes: bool,
+    /// A nonlinear plant.
+    pub nonlinear: bool,
+    /// Any values of the parameters within their ranges.
+    pub uncertainty: bool,
+    /// Setpoints and loads.
+    pub tracking: bool,
     /// Obstacles, which it then promises to avoid.
     pub obstacles: bool,
     /// The target sets, of which it then says how they are reached.
@@ -148,11 +156,34 @@ pub fn gaps_at_rest(problem: &Problem, covers: &Covers) -> Vec<String> {
         |each| each.v_limits.is_some(),
         "bounded measurement noise",
     );
+    unless(
+        covers.nonlinear,
+        |each| each.formulas.as_ref().is_some_and(|formulas| !formulas.is_linear()),
+        "nonlinear dynamics",
+    );
+    unless(
+        covers.uncertainty,
+        |each| each.formulas.as_ref().is_some_and(Formulas::is_uncertain),
+        "uncertain parameters",
+    );
+    unless(covers.tracking, |each| each.tracking.is_some(), "a setpoint or a load");
     unless(covers.limits, Loop::is_limited, "limits");
     unless(covers.changes, |each| !each.changes.is_empty(), "changes over time");
     unless(covers.obstacles, |each| !each.obstacles.is_empty(), "obstacles");
     unless(covers.targets, |each| each.x_target.is_some() || each.u_target.is_some(), "a target");
     unless(covers.starts || !covers.limits, |each| each.x0_limits.is_some(), "a set of starts");
+    let parameters = problem
+        .loops
+        .iter()
+        .flat_map(|each| &each.formulas)
+        .flat_map(|formulas| &formulas.parameters);
+    gaps.extend(parameters.filter(|each| !each.range.contains(each.value)).take(1).map(|each| {
+        format!(
+            "the simulated plant has {} = {}, outside its declared range",
+            each.name,
+            number(each.value)
+        )
+    }));
     gaps
 }
 

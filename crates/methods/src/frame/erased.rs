@@ -85,7 +85,10 @@ impl<M: Method> AnyMethod for Erased<M> {
 
     fn design(&self, problem: &Problem) -> Result<Result<Box<dyn Design>, Infeasible>, InputError> {
         let (settings, fit) = Self::prepare(problem)?;
-        let mut distinct = problem.loops.chunk_by(Loop::is_copy_of).filter(|_| !M::FINITE_HORIZON);
+        let mut distinct = problem
+            .loops
+            .chunk_by(Loop::is_copy_of)
+            .filter(|copies| !M::FINITE_HORIZON && copies[0].formulas.is_none());
         let stabilisable = distinct.try_for_each(|copies| lqr::require_stabilisable(&copies[0]));
         Ok(stabilisable
             .and_then(|()| M::design(problem, &settings))

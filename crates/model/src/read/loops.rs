@@ -1,24 +1,47 @@
 //! One `[[loop]]` table.
 
+use super::changes::{self, ChangeKeys};
+use super::formulas::FormulaKeys;
+use super::plant::{Described, PlantKeys};
 use super::values::{self, MOST_DIMENSIONS};
-use super::{Folder, limits, network};
-use crate::{Delay, InputError, Key, Loop, Plant};
-use reticent_math::format::count;
+use super::{Folder, limits, network, tracking};
+use crate::{Delay, InputError, Key, Loop};
+
 use reticent_math::sets::Polytope;
 use reticent_math::{Matrix, definite};
 use serde::Deserialize;
-use serde_json::Value;
+use serde_json::{Map, Value};
 
-#[derive(Clone, Deserialize)]
+#[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct LoopKeys {
     name: Option<String>,
     #[serde(rename = "A")]
-    a: Value,
+    a: Option<Value>,
     #[serde(rename = "B")]
-    b: Value,
+    b: Option<Value>,
     #[serde(rename = "E")]
     e: Option<Value>,
+    transfer: Option<Value>,
+    #[serde(default)]
+    states: Vec<String>,
+    #[serde(default)]
+    inputs: Vec<String>,
+    #[serde(default)]
+    disturbances: Vec<String>,
+    #[serde(default)]
+    dynamics: Vec<String>,
+    #[serde(default)]
+    controller: Vec<String>,
+    #[serde(default)]
+    controller_states: Vec<String>,
+    #[serde(default)]
+    controller_dynamics: Vec<String>,
+    #[serde(default)]
+    parameters: Map<String, Value>,
+    setpoint: Option<Value>,
+    load: Option<Value>,
+    tracks: Option<Vec<usize>>,
     dt: Option<f64>,
     x0: Option<Value>,
     #[serde(rename = "Q")]
@@ -49,80 +72,6 @@ pub struct LoopKeys {
     copies: Option<usize>,
 }
 
-/// One `[[loop.change]]` table. What it leaves out stays as it was.
-#[derive(Clone, Deserialize)]
-#[serde(deny_unknown_fields)]
-struct ChangeKeys {
-    at: f64,
-    #[serde(rename = "A")]
-    a: Option<Value>,
-    #[serde(rename = "B")]
-    b: Option<Value>,
-    #[serde(rename = "E")]
-    e: Option<Value>,
-    x_limits: Option<Value>,
-    u_limits: Option<Value>,
-    w_limits: Option<Value>,
-}
-
-impl ChangeKeys {
-    fn apply(&self, before: &Loop, key: &Key, folder: Folder<'_>) -> Result<Loop, InputError> {
-        let matrix = |value: &Option<Value>, name: &str, old: &Matrix| match value
-            .as_ref()
-            .map(|value| values::matrix(value, &key.child(name), folder))
-            .transpose()?
-        {
-            Some(new) if new.shape() != old.shape() => {
-                let message = format!(
-                    "{name} is {} x {} here, but {} x {} before",
-                    new.nrows(),
-                    new.ncols(),
-                    old.nrows(),
-                    old.ncols()
-                );
-                Err(key.child(name).error(message).help("a change keeps the shape"))
-            }
-            new => Ok(new.unwrap_or_else(|| old.clone())),
-        };
-        let limits = |value: &Option<Value>, name, size, what, old: &Option<Polytope>| {
-            value.as_ref().map_or_else(
-                || Ok(old.clone()),
-                |value| limits::read(value, size, what, &key.child(name), folder),
-            )
-        };
-        let (Plant { a, b, e, dt }, n) = (&before.plant, before.states());
-        let w_limits = limits(
-            &self.w_limits,
-            "w_limits",
-            before.disturbances(),
-            "disturbance",
-            &before.w_limits,
-        )?;
-        Ok(Loop {
-            plant: Plant {
-                a: matrix(&self.a, "A", a)?,
-                b: matrix(&self.b, "B", b)?,
-                e: matrix(&self.e, "E", e)?,
-                dt: *dt,
-            },
-            x_limits: limits(&self.x_limits, "x_limits", n, "state", &before.x_limits)?,
-            u_limits: limits(
-                &self.u_limits,
-                "u_limits",
-                before.inputs(),
-                "input",
-                &before.u_limits,
-            )?,
-            w_limits: if self.w_limits.is_some() {
-                bounded(w_limits, &key.child("w_limits"))?
-            } else {
-                w_limits
-            },
-            ..before.clone()
-        })
-    }
-}
-
 impl LoopKeys {
     /// The loop, and the number of its copies. `delay` is the network's.
     pub fn read(
@@ -132,7 +81,20 @@ impl LoopKeys {
         delay: Delay,
         folder: Folder<'_>,
     ) -> Result<(Loop, usize), InputError> {
-        let plant = self.plant(key, folder)?;
+        let Described { plant, formulas, c: own_outputs, k: own_gain } =
+            self.plant().read(key, folder)?;
+        if own_outputs.is_some() && self.c.is_some() {
+            return Err(key
+                .child("C")
+                .error("a transfer function has its own outputs")
+                .help("remove C"));
+        }
+        if !self.controller.is_empty() && self.k.is_some() {
+            return Err(key
+                .child("K")
+                .error("the loop has both K and a `controller`")
+                .help("remove one of them"));
+        }
         let (n, m, disturbances) = (plant.a.nrows(), plant.b.ncols(), plant.e.ncols());
         let weight = |value: &Option<Value>, name, size, what| {
             value
@@ -154,6 +116,9 @@ impl LoopKeys {
                 "state",
                 &key.child("x0"),
             )?,
+            None if own_outputs.is_some() && (self.setpoint.is_some() || self.load.is_some()) => {
+                vec![0.0; n]
+            }
             None => match x0_limits.as_ref().and_then(Polytope::centre) {
                 Some((centre, _)) => centre,
                 None => default_start(n, x_limits.as_ref(), key)?,
@@ -172,13 +137,15 @@ impl LoopKeys {
         };
         let w_limits = limits(&self.w_limits, "w_limits", disturbances, "disturbance")?;
         let c = self.c.as_ref().map(|c| wide(c, None, n, &key.child("C"), folder)).transpose()?;
+        let default_q = own_outputs.as_ref().map_or_else(|| Matrix::identity(n), |c| c.t() * c);
+        let c = c.or(own_outputs);
         let outputs = c.as_ref().map_or(n, Matrix::nrows);
         let v_limits = limits(&self.v_limits, "v_limits", outputs, "output")?;
         let mut each = Loop {
             name: self.name.clone().unwrap_or_else(|| format!("loop {}", index + 1)),
             key: key.clone(),
             x0,
-            q: weight(&self.q, "Q", n, "state")?.unwrap_or_else(|| Matrix::identity(n)),
+            q: weight(&self.q, "Q", n, "state")?.unwrap_or(default_q),
             r: weight(&self.r, "R", m, "input")?.unwrap_or_else(|| Matrix::identity(m)),
             n: self.n.as_ref().map(|n| values::matrix(n, &key.child("N"), folder)).transpose()?,
             c: c.filter(|c| *c != Matrix::identity(n)),
@@ -188,7 +155,12 @@ impl LoopKeys {
                 .cycles
                 .map(|cycles| values::positive(cycles, &key.child("cycles")))
                 .transpose()?,
-            k: self.k.as_ref().map(|k| wide(k, Some(m), n, &key.child("K"), folder)).transpose()?,
+            k: self
+                .k
+                .as_ref()
+                .map(|k| wide(k, Some(m), n, &key.child("K"), folder))
+                .transpose()?
+                .or(own_gain),
             x_limits,
             u_limits: limits(&self.u_limits, "u_limits", m, "input")?,
             w_limits: if self.w_limits.is_some() {
@@ -206,6 +178,8 @@ impl LoopKeys {
                 None
             },
             changes: Vec::new(),
+            formulas,
+            tracking: None,
             w_covariance: weight(&self.w_covariance, "w_covariance", disturbances, "disturbance")?
                 .filter(|w| w.max_abs() > 0.0),
             delay: self
@@ -215,80 +189,37 @@ impl LoopKeys {
             plant,
         };
         check_cross_weight(&each, &key.child("N"))?;
-        each.changes = self.changes(&each, key, folder)?;
+        each.changes = changes::read(&self.change, &each, key, folder)?;
+        each.tracking = tracking::read(
+            &each,
+            self.setpoint.as_ref(),
+            self.load.as_ref(),
+            self.tracks.as_deref(),
+            folder,
+        )?;
         Ok((
             each,
             values::whole(self.copies.unwrap_or(1), 1, super::MOST_LOOPS, &key.child("copies"))?,
         ))
     }
 
-    fn changes(
-        &self,
-        start: &Loop,
-        key: &Key,
-        folder: Folder<'_>,
-    ) -> Result<Vec<(f64, Loop)>, InputError> {
-        if self.change.len() * start.entries() > super::MOST_ENTRIES {
-            return Err(key
-                .child("change")
-                .error("the loop has too many changes for its size")
-                .help("use fewer"));
-        }
-        let mut changes: Vec<(f64, Loop)> = Vec::new();
-        for (i, change) in self.change.iter().enumerate() {
-            let key = key.child("change").index(i);
-            let (last, before) =
-                changes.last().map_or((0.0, start), |(time, phase)| (*time, phase));
-            if values::positive(change.at, &key.child("at"))? <= last {
-                return Err(key
-                    .child("at")
-                    .error("the times of the changes must increase")
-                    .help("put the changes in order"));
-            }
-            changes.push((change.at, change.apply(before, &key, folder)?));
-        }
-        Ok(changes)
-    }
-
-    fn plant(&self, key: &Key, folder: Folder<'_>) -> Result<Plant, InputError> {
-        let a = values::matrix(&self.a, &key.child("A"), folder)?;
-        let n = a.nrows();
-        if a.ncols() != n {
-            return Err(key
-                .child("A")
-                .error(format!("A is {n} x {}, but must be square", a.ncols()))
-                .help("give one row and one column per state"));
-        }
-        let input_matrix = |value: &Value, name: &str| {
-            let matrix = values::matrix(value, &key.child(name), folder)?;
-            if matrix.nrows() != n {
-                let message =
-                    format!("{name} has {} but A is {n} x {n}", count(matrix.nrows(), "row"));
-                let help = if matrix.ncols() == n {
-                    "it looks transposed: give one row per state"
-                } else {
-                    "give one row per state"
-                };
-                return Err(key.child(name).error(message).help(help));
-            }
-            if n.max(matrix.ncols()) > MOST_DIMENSIONS {
-                let message = format!(
-                    "a loop may have at most {MOST_DIMENSIONS} states, inputs or disturbances"
-                );
-                return Err(key.child(name).error(message).help("reduce the model"));
-            }
-            Ok(matrix)
+    fn plant(&self) -> PlantKeys<'_> {
+        let formulas = FormulaKeys {
+            states: &self.states,
+            inputs: &self.inputs,
+            disturbances: &self.disturbances,
+            parameters: &self.parameters,
+            dynamics: &self.dynamics,
+            controller: &self.controller,
+            controller_states: &self.controller_states,
+            controller_dynamics: &self.controller_dynamics,
         };
-        Ok(Plant {
-            b: input_matrix(&self.b, "B")?,
-            e: self.e.as_ref().map_or_else(|| Ok(Matrix::identity(n)), |e| input_matrix(e, "E"))?,
-            dt: self
-                .dt
-                .map(|dt| values::positive(dt, &key.child("dt")))
-                .transpose()
-                .map_err(|error| error.help("leave `dt` out for a continuous plant"))?,
-            a,
-        })
+        PlantKeys {
+            matrices: [&self.a, &self.b, &self.e].map(Option::as_ref),
+            transfer: self.transfer.as_ref(),
+            formulas,
+            dt: self.dt,
+        }
     }
 }
 
@@ -368,7 +299,7 @@ fn default_start(
 }
 
 /// Limits on a disturbance or a noise must bound it. A set that holds only zero declares none.
-fn bounded(limits: Option<Polytope>, key: &Key) -> Result<Option<Polytope>, InputError> {
+pub fn bounded(limits: Option<Polytope>, key: &Key) -> Result<Option<Polytope>, InputError> {
     let corners =
         limits.as_ref().map(Polytope::bounding_box).map(|(lower, upper)| [lower, upper].concat());
     match corners {

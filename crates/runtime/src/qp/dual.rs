@@ -93,11 +93,14 @@ impl Solver<'_> {
             return Status::Solved;
         }
         loop {
-            let norm = libm::sqrt(dot(self.x, self.x));
+            // Where only the first steps of a plan are limited, the later entries are zero.
+            let point =
+                &self.x[..self.x.iter().rposition(|&x| x != 0.0).map_or(0, |last| last + 1)];
+            let norm = libm::sqrt(dot(point, point));
             let (mut found, mut farthest) = (None, FEASIBILITY * norm);
             // No row farther from the origin than the point can be violated.
             for (row, &bound) in h.iter().enumerate().filter(|(_, bound)| **bound < norm) {
-                let excess = dot(self.x, &g[row * n..]) - bound;
+                let excess = dot(point, &g[row * n..]) - bound;
                 if excess > farthest && !self.active.rows().contains(&row) {
                     (found, farthest) = (Some(row), excess);
                 }

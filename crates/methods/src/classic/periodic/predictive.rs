@@ -123,7 +123,7 @@ impl Lifted {
             &law.terminal
                 .h
                 .iter()
-                .map(|bound| -(law.horizon as f64 - 0.5) * mpc::BACKOFF * bound)
+                .map(|bound| -(law.horizon as f64 + 0.5) * mpc::BACKOFF * bound)
                 .collect::<Vec<_>>(),
         );
         mpc::condense(

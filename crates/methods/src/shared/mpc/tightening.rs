@@ -45,7 +45,7 @@ pub fn tightened(
     let lowered = |(step, margins): (usize, Vec<f64>)| {
         let bounds =
             limits.h.iter().zip(margins).map(|(bound, margin)| {
-                bound - margin - (step as f64 - 0.5) * BACKOFF * bound.abs()
+                bound - margin - (step as f64 + 0.5) * BACKOFF * bound.abs()
             });
         Polytope { g: limits.g.clone(), h: bounds.collect() }
     };
