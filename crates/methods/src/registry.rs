@@ -14,6 +14,8 @@ pub static METHODS: &[&dyn AnyMethod] = &[
     entry::<EachLoop<classic::threshold::Threshold>>(),
     entry::<EachLoop<offline::l2_consistent::L2Consistent>>(),
     entry::<scheduling::rate_automaton::RateAutomaton>(),
+    entry::<scheduling::superframe_codesign::SuperframeCodesign>(),
+    entry::<scheduling::delay_codesign::DelayCodesign>(),
 ];
 
 const fn entry<M: Method>() -> &'static dyn AnyMethod {

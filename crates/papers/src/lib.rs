@@ -4,6 +4,7 @@
 pub mod bench;
 mod data;
 mod defaults;
+mod delay_codesign;
 mod l2_consistent;
 mod lyapunov_stc;
 mod minimum_attention;
@@ -11,6 +12,7 @@ mod multiloop_mpc;
 pub mod qp;
 mod rate_automaton;
 pub mod riccati;
+mod superframe_codesign;
 
 pub use data::{Data, Error, Figures};
 
@@ -26,6 +28,8 @@ pub struct Paper {
 
 /// Every paper.
 pub static PAPERS: &[Paper] = &[
+    delay_codesign::PAPER,
+    superframe_codesign::PAPER,
     l2_consistent::PAPER,
     lyapunov_stc::PAPER,
     minimum_attention::PAPER,
