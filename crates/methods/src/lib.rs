@@ -5,6 +5,7 @@
 
 pub mod baseline;
 pub mod classic;
+pub mod constrained;
 pub mod frame;
 pub mod offline;
 pub mod registry;

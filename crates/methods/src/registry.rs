@@ -1,7 +1,7 @@
 //! The list of methods, and the choice among them.
 
 use crate::frame::{AnyMethod, EachLoop, Erased, Method, assumptions};
-use crate::{classic, offline, scheduling, self_triggered};
+use crate::{classic, constrained, offline, scheduling, self_triggered};
 use reticent_model::{InputError, Key, Problem, nearest};
 
 /// Every method. Of those that may be the default, the better comes first.
@@ -16,6 +16,7 @@ pub static METHODS: &[&dyn AnyMethod] = &[
     entry::<scheduling::rate_automaton::RateAutomaton>(),
     entry::<scheduling::superframe_codesign::SuperframeCodesign>(),
     entry::<scheduling::delay_codesign::DelayCodesign>(),
+    entry::<EachLoop<constrained::safe_stc::SafeStc>>(),
 ];
 
 const fn entry<M: Method>() -> &'static dyn AnyMethod {

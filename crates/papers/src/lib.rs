@@ -12,6 +12,7 @@ mod multiloop_mpc;
 pub mod qp;
 mod rate_automaton;
 pub mod riccati;
+mod safe_stc;
 mod superframe_codesign;
 
 pub use data::{Data, Error, Figures};
@@ -35,6 +36,7 @@ pub static PAPERS: &[Paper] = &[
     minimum_attention::PAPER,
     multiloop_mpc::PAPER,
     rate_automaton::PAPER,
+    safe_stc::PAPER,
 ];
 
 /// The figures of a paper, from the text of a file with its `data`.

@@ -7,6 +7,7 @@
 pub mod attention;
 pub mod budget;
 pub mod choice;
+pub mod deadline;
 pub mod decay;
 pub mod dense;
 pub mod estimate;
