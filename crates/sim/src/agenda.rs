@@ -2,7 +2,12 @@
 
 use crate::link::Packet;
 use std::cmp::Ordering;
-use std::collections::BinaryHeap;
+use std::collections::{BinaryHeap, VecDeque};
+
+/// The phases of an instant.
+const PHASES: usize = 6;
+/// With fewer loops the heap alone is faster.
+const MANY_LOOPS: usize = 16;
 
 /// The timers of one loop. Setting one again replaces it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -69,6 +74,9 @@ impl Eq for Entry {}
 
 pub struct Agenda {
     entries: BinaryHeap<Entry>,
+    /// Many loops that act together enter their events in order. For each phase such events stand
+    /// in a queue, where they cost the same however many there are.
+    queues: Vec<VecDeque<Entry>>,
     /// For each loop and timer, the serial number of the entry that counts.
     armed: Vec<[u64; 5]>,
     serial: u64,
@@ -77,7 +85,8 @@ pub struct Agenda {
 
 impl Agenda {
     pub fn new(loops: usize, end: f64) -> Self {
-        Self { entries: BinaryHeap::new(), armed: vec![[0; 5]; loops], serial: 0, end }
+        let queues = (0..PHASES).filter(|_| loops >= MANY_LOOPS).map(|_| VecDeque::new()).collect();
+        Self { entries: BinaryHeap::new(), queues, armed: vec![[0; 5]; loops], serial: 0, end }
     }
 
     /// Enters an event, unless it falls at the end of the run or later.
@@ -87,7 +96,13 @@ impl Agenda {
             self.armed[index][timer as usize] = self.serial;
         }
         if time < self.end * (1.0 - 1e-12) {
-            self.entries.push(Entry { time, index, happening, serial: self.serial });
+            let entry = Entry { time, index, happening, serial: self.serial };
+            match self.queues.get_mut(usize::from(entry.order().1)) {
+                Some(queue) if queue.back().is_none_or(|last| last.order() < entry.order()) => {
+                    queue.push_back(entry)
+                }
+                _ => self.entries.push(entry),
+            }
         }
     }
 
@@ -95,10 +110,50 @@ impl Agenda {
         self.armed[index][timer as usize] = 0;
     }
 
+    fn pop(&mut self) -> Option<Entry> {
+        let fronts =
+            self.queues.iter_mut().filter_map(|queue| Some((queue.front()?.order(), queue)));
+        match fronts.min_by_key(|(order, _)| *order) {
+            Some((order, queue)) if self.entries.peek().is_none_or(|top| order < top.order()) => {
+                queue.pop_front()
+            }
+            _ => self.entries.pop(),
+        }
+    }
+
     pub fn next(&mut self) -> Option<Entry> {
-        std::iter::from_fn(|| self.entries.pop()).find(|entry| match entry.happening {
-            Happening::Ring(timer) => self.armed[entry.index][timer as usize] == entry.serial,
-            _ => true,
-        })
+        loop {
+            let entry = self.pop()?;
+            match entry.happening {
+                Happening::Ring(timer)
+                    if self.armed[entry.index][timer as usize] != entry.serial => {}
+                _ => return Some(entry),
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use reticent_math::random::Random;
+
+    #[test]
+    fn queues_keep_the_order_of_the_heap() {
+        let (mut random, mut both) =
+            (Random::new(1, 0), [Agenda::new(40, 1e9), Agenda::new(40, 1e9)]);
+        both[1].queues.clear();
+        let mut now = 0.0;
+        for _ in 0..5000 {
+            for _ in 0..random.integer(0, 3) {
+                let (time, index) = (now + random.integer(0, 2) as f64, random.integer(0, 39));
+                let timer =
+                    [Timer::Actuator, Timer::Sensor, Timer::Controller][random.integer(0, 2)];
+                both.iter_mut().for_each(|agenda| agenda.add(time, index, Happening::Ring(timer)));
+            }
+            let [first, second] = both.each_mut().map(Agenda::next);
+            assert_eq!(first, second);
+            now = first.map_or(now, |entry| entry.time);
+        }
     }
 }

@@ -65,6 +65,7 @@ impl<'a> Simulator<'a> {
                 .superframe
                 .map(|frame| Slots::new(frame, problem.scenario.seed, problem.loops.len())),
             slot_uses: Vec::new(),
+            settled: Vec::new(),
             agenda: Agenda::new(problem.loops.len(), problem.ticks()),
             stopwatch: options.timed.then_some(Duration::ZERO),
             decisions: 0,
@@ -90,6 +91,8 @@ pub struct World<'a> {
     pub plants: Vec<Plant<'a>>,
     pub slots: Option<Slots>,
     slot_uses: Vec<SlotUse>,
+    /// Room for the packets of one arbitration, with their times of arrival.
+    settled: Vec<(f64, Packet)>,
     end: f64,
     cost: f64,
     escaped: Option<usize>,
@@ -152,14 +155,21 @@ impl World<'_> {
     }
 
     fn arbitrate(&mut self) {
+        let mut settled = std::mem::take(&mut self.settled);
         for mut packet in self.link.take_queue() {
             let arrival = if self.slots.is_some() {
                 self.use_superframe(&mut packet)
             } else {
                 self.use_channel(&mut packet)
             };
+            settled.push((arrival, packet));
+        }
+        // The agenda is fastest for events that come in their order.
+        settled.sort_by_key(|(arrival, packet)| (arrival.to_bits(), packet.index));
+        for (arrival, packet) in settled.drain(..) {
             self.agenda.add(arrival, packet.index, Happening::Arrival(packet));
         }
+        self.settled = settled;
     }
 
     /// Settles a packet's fate, and returns the time at which it shows.
