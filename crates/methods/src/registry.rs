@@ -17,6 +17,8 @@ pub static METHODS: &[&dyn AnyMethod] = &[
     entry::<scheduling::superframe_codesign::SuperframeCodesign>(),
     entry::<scheduling::delay_codesign::DelayCodesign>(),
     entry::<EachLoop<constrained::safe_stc::SafeStc>>(),
+    entry::<scheduling::priority::PriorityScheduling>(),
+    entry::<scheduling::lossy::LossyScheduling>(),
 ];
 
 const fn entry<M: Method>() -> &'static dyn AnyMethod {

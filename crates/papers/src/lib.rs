@@ -6,9 +6,11 @@ mod data;
 mod defaults;
 mod delay_codesign;
 mod l2_consistent;
+mod lossy_scheduling;
 mod lyapunov_stc;
 mod minimum_attention;
 mod multiloop_mpc;
+mod priority_scheduling;
 pub mod qp;
 mod rate_automaton;
 pub mod riccati;
@@ -37,6 +39,8 @@ pub static PAPERS: &[Paper] = &[
     multiloop_mpc::PAPER,
     rate_automaton::PAPER,
     safe_stc::PAPER,
+    priority_scheduling::PAPER,
+    lossy_scheduling::PAPER,
 ];
 
 /// The figures of a paper, from the text of a file with its `data`.

@@ -72,6 +72,8 @@ pub enum DelayCover {
     None,
     /// The stated one, if it is constant.
     Constant,
+    /// Any of at most one tick.
+    WithinTick,
     /// Any within the stated interval.
     Varying,
 }
@@ -203,6 +205,14 @@ fn network_gaps(problem: &Problem, covers: &Covers) -> Vec<String> {
             "the link has a delay of up to {}, but the proof is for none",
             number(max)
         )),
+        (DelayCover::WithinTick, Delay { max, .. }) => {
+            (each.slot(problem.network.tick) > 1.0).then(|| {
+                format!(
+                    "the link has a delay of up to {}, but the proof is for at most one tick",
+                    number(max)
+                )
+            })
+        }
         (DelayCover::Constant, Delay { min, max }) => {
             (min < max).then(|| "the delay varies, but the proof is for a constant one".into())
         }
