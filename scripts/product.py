@@ -3,7 +3,7 @@
 import argparse
 import json
 import subprocess
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -17,22 +17,25 @@ Keys = dict[str, Any]
 TICKS = 400
 
 
-def parser(description: str | None) -> argparse.ArgumentParser:
-    """The arguments of every script: the data, and where the programs are."""
+def parser(description: str | None, data: bool = True) -> argparse.ArgumentParser:
+    """The arguments of every script: the data if it takes any, and where the programs are."""
     arguments = argparse.ArgumentParser(description=description)
-    arguments.add_argument("data", type=Path)
+    if data:
+        arguments.add_argument("data", type=Path)
     release = Path(__file__).parent.parent / "target" / "release"
     arguments.add_argument("--programs", type=Path, default=release)
     return arguments
 
 
-def run(programs: Path, problem: Keys, folder: Path, seconds: float = 300) -> Keys:
+def run(
+    programs: Path, problem: Keys, folder: Path, seconds: float = 300, launcher: Sequence[str] = ()
+) -> Keys:
     """Runs a problem into a folder. Returns its summary, or a status and the reason for none."""
     (folder / "problem.json").write_text(json.dumps(problem))
     command = [programs / "reticent", "run", folder / "problem.json", "--json", "--out", folder]
     try:
         done = subprocess.run(
-            list(map(str, command)), capture_output=True, text=True, timeout=seconds
+            [*launcher, *map(str, command)], capture_output=True, text=True, timeout=seconds
         )
     except subprocess.TimeoutExpired:
         return {"status": "timed out", "guarantee": ""}

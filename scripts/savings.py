@@ -40,7 +40,8 @@ def main() -> None:
     savings = []
     print("| Plant | Messages | Periodic | Saving | Cost / optimum |\n|---|---|---|---|---|")
     for plant in map(Plant.discrete, plants(given.data)):
-        problem = plant.problem(given.seed) | {"method": {"name": "cost-budget", "slack": SLACK}}
+        problem = plant.problem(given.seed)
+        problem["method"] = {"name": "cost-budget", "slack": SLACK}
         with tempfile.TemporaryDirectory() as folder:
             summary = run(given.programs, problem, Path(folder))
         x0, (n, m) = np.array(problem["loop"][0]["x0"]), plant.b.shape
