@@ -227,14 +227,17 @@ impl Search<'_> {
                 .take(period)
                 .map(|shift| self.loops[self.serves(shift)])
                 .collect();
-            let bounds = self
-                .loops
-                .iter()
-                .map(|&index| self.plants.worst_case(index, &sequence, &mut self.work));
-            match bounds
-                .collect::<Option<Vec<_>>>()
-                .map(|bounds| bounds.into_iter().fold(0.0, f64::max))
-            {
+            // The loop that is likely to decide comes first, so that most programmes are spared.
+            let floors = self.phases(plan).map(|solved| solved.mean.norm_2());
+            let mut loops: Vec<_> = floors.zip(self.loops.iter().copied()).collect();
+            loops.sort_by(|a, b| b.0.total_cmp(&a.0));
+            let bound = loops.into_iter().try_fold(0.0, |most: f64, (_, index)| {
+                if most >= least {
+                    return Some(most);
+                }
+                Some(most.max(self.plants.worst_case(index, &sequence, &mut self.work)?))
+            });
+            match bound {
                 Some(bound) if bound < least => best = Some((plan.clone(), bound)),
                 Some(_) => {}
                 None => is_complete = false,

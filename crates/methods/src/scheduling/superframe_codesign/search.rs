@@ -24,7 +24,7 @@ pub struct Found {
     pub plan: Plan,
     /// The period that was searched, of which the plan's own may be a part.
     pub period: usize,
-    /// Whether no other of that period is better.
+    /// Whether no other of that period is better, and the budget cut no other period short.
     pub is_optimal: bool,
 }
 
@@ -242,7 +242,7 @@ impl<'a> Search<'a> {
         )?;
         let plan = self.cycle(&best.sequence)?;
         let (plan, period) = (self.best_shift(&plan).1, best.sequence.len());
-        Some(Found { plan, period, is_optimal: best.is_optimal })
+        Some(Found { plan, period, is_optimal: best.is_optimal && !self.work.is_spent() })
     }
 
     /// The shortest period in which every actuator can be served.
