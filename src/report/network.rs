@@ -11,6 +11,8 @@ use serde::Serialize;
 const LISTED: usize = 12;
 const ROWS: usize = 30;
 const SLOTS: usize = 120;
+/// Costs are drawn by their logarithm once the largest is this many times the median.
+const WIDE_SPREAD: f64 = 30.0;
 
 #[derive(Serialize)]
 pub struct Section<'a> {
@@ -229,14 +231,28 @@ fn costs(loops: &[Listed<'_>]) -> Figure {
     let count = loops.len() as f64;
     let ranked = |mut costs: Vec<f64>| {
         costs.sort_by(|a, b| b.total_cmp(a));
-        Mark::line((1..).map(f64::from).zip(costs).collect(), count)
+        costs
+    };
+    let own = ranked(loops.iter().map(|each| each.own.cost).collect());
+    // A few dear loops would flatten the others.
+    let middle = own[own.len() / 2];
+    let logarithmic = middle > 0.0 && own[0] > WIDE_SPREAD * middle;
+    let line = |costs: Vec<f64>| {
+        let heights = costs.into_iter().map(|cost| if logarithmic { cost.log10() } else { cost });
+        Mark::line(
+            (1..).map(f64::from).zip(heights).filter(|(_, height)| height.is_finite()).collect(),
+            count,
+        )
     };
     let marks = [
-        (ranked(loops.iter().filter_map(|each| each.baseline_cost).collect()), COLOURS[1]),
-        (ranked(loops.iter().map(|each| each.own.cost).collect()), COLOURS[0]),
+        (line(ranked(loops.iter().filter_map(|each| each.baseline_cost).collect())), COLOURS[1]),
+        (line(own), COLOURS[0]),
     ];
-    let chart =
-        Chart { x_label: "loops, dearest first", ..Chart::over(count, height_range(&marks)) };
+    let chart = Chart {
+        x_label: "loops, dearest first",
+        y_label: if logarithmic { "log10 of the cost" } else { "cost" },
+        ..Chart::over(count, height_range(&marks))
+    };
     Figure {
         title: "The cost of each loop".into(),
         legend: vec![
