@@ -26,14 +26,22 @@ sys.exit(os.waitstatus_to_exitcode(status))
 """
 
 
-def problem(method: str, count: int, seed: int) -> Keys:
-    """Different continuous plants of one to four states, most of them unstable."""
-    random = np.random.default_rng(seed)
-    loops = []
-    for states in random.integers(1, 5, count):
+def loop(random: np.random.Generator) -> Keys:
+    """A continuous plant of one to four states, most often unstable, and well controllable."""
+    states = int(random.integers(1, 5))
+    for _ in range(1000):
         a = random.normal(size=(states, states)) / np.sqrt(states)
         b = random.normal(size=(states, (states + 1) // 2))
-        loops.append({"A": a.tolist(), "B": b.tolist(), "x0": random.normal(size=states).tolist()})
+        reach = np.hstack([np.linalg.matrix_power(a, power) @ b for power in range(states)])
+        if np.linalg.svd(reach, compute_uv=False)[-1] > 0.1:
+            break
+    return {"A": a.tolist(), "B": b.tolist(), "x0": random.normal(size=states).tolist()}
+
+
+def problem(method: str, count: int, seed: int) -> Keys:
+    """Different loops, of which several share each channel."""
+    random = np.random.default_rng(seed)
+    loops = [loop(random) for _ in range(count)]
     network = {"tick": TICK, "channels": max(1, count // LOOPS_PER_CHANNEL)} | NETWORKS[method]
     return {
         "loop": loops,

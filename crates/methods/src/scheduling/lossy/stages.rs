@@ -1,12 +1,12 @@
 //! A form for each tick of a loop's turns, which proves far more than one form for all.
 
 use super::certificate::{self, LoopCertificate, Stage};
-use crate::frame::check::size_of_congruence;
+use crate::frame::check::{MARGIN, size_of_congruence};
 use reticent_math::cone::Program;
 use reticent_math::{Lq, Matrix, Time, definite, lyapunov};
 
 /// The weight that makes each inequality strict, as a fraction of its size.
-const PADDING: f64 = 1e-11;
+const PADDING: f64 = 4.0 * MARGIN;
 const ITERATIONS: usize = 40;
 /// The most numbers in the forms of one loop, unless one tick has more.
 const MOST_ENTRIES: usize = 200_000;
