@@ -84,8 +84,10 @@ pub struct Agenda {
 }
 
 impl Agenda {
-    pub fn new(loops: usize, end: f64) -> Self {
-        let queues = (0..PHASES).filter(|_| loops >= MANY_LOOPS).map(|_| VecDeque::new()).collect();
+    /// An agenda for these loops, of which so many run `together`.
+    pub fn new(loops: usize, together: usize, end: f64) -> Self {
+        let queues =
+            (0..PHASES).filter(|_| together >= MANY_LOOPS).map(|_| VecDeque::new()).collect();
         Self { entries: BinaryHeap::new(), queues, armed: vec![[0; 5]; loops], serial: 0, end }
     }
 
@@ -141,8 +143,7 @@ mod tests {
     #[test]
     fn queues_keep_the_order_of_the_heap() {
         let (mut random, mut both) =
-            (Random::new(1, 0), [Agenda::new(40, 1e9), Agenda::new(40, 1e9)]);
-        both[1].queues.clear();
+            (Random::new(1, 0), [Agenda::new(40, 40, 1e9), Agenda::new(40, 1, 1e9)]);
         let mut now = 0.0;
         for _ in 0..5000 {
             for _ in 0..random.integer(0, 3) {

@@ -48,6 +48,19 @@ impl<'a> Simulator<'a> {
 
     /// Runs the scenario.
     pub fn run(&self, policy: &mut dyn Policy, hardware: Hardware, options: Options) -> Trace {
+        self.run_apart(policy, hardware, options, &[(0..self.prepared.len()).collect()])
+    }
+
+    /// Runs one group of loops after another, which keeps each in the processor's cache. The result
+    /// is that of [`Simulator::run`] if the groups share nothing, not even a channel, and if the run
+    /// reaches its end. Every loop is in one group.
+    pub fn run_apart(
+        &self,
+        policy: &mut dyn Policy,
+        hardware: Hardware,
+        options: Options,
+        groups: &[Vec<usize>],
+    ) -> Trace {
         let (problem, notes) = (self.problem, policy.notes());
         let plant = |(i, prepared)| {
             Plant::new(prepared, problem, i, notes.len(), i < options.recorded_loops)
@@ -66,11 +79,15 @@ impl<'a> Simulator<'a> {
                 .map(|frame| Slots::new(frame, problem.scenario.seed, problem.loops.len())),
             slot_uses: Vec::new(),
             settled: Vec::new(),
-            agenda: Agenda::new(problem.loops.len(), problem.ticks()),
+            agenda: Agenda::new(
+                problem.loops.len(),
+                groups.iter().map(Vec::len).max().unwrap_or(0),
+                problem.ticks(),
+            ),
             stopwatch: options.timed.then_some(Duration::ZERO),
             decisions: 0,
         };
-        let stop = world.run(policy, options.cost_limit);
+        let stop = groups.iter().find_map(|group| world.run(policy, group, options.cost_limit));
         Trace {
             tick: problem.network.tick,
             notes,
@@ -103,10 +120,10 @@ pub struct World<'a> {
 }
 
 impl World<'_> {
-    fn run(&mut self, policy: &mut dyn Policy, cost_limit: f64) -> Option<Stop> {
-        let loops = self.plants.len();
-        (0..loops).for_each(|index| self.set(index, Timer::Sensor, 0.0));
-        let mut events_left = (EVENTS.0 + EVENTS.1 * self.end * loops as f64) as u64;
+    fn run(&mut self, policy: &mut dyn Policy, group: &[usize], cost_limit: f64) -> Option<Stop> {
+        self.now = 0.0;
+        group.iter().for_each(|&index| self.set(index, Timer::Sensor, 0.0));
+        let mut events_left = (EVENTS.0 + EVENTS.1 * self.end * group.len() as f64) as u64;
         while self.escaped.is_none() && self.cost <= cost_limit && events_left > 0 {
             let Some(entry) = self.agenda.next() else {
                 self.now = self.end;
@@ -116,7 +133,7 @@ impl World<'_> {
             self.now = entry.time;
             self.handle(policy, entry);
         }
-        for index in 0..loops {
+        for &index in group {
             self.catch_up(index);
             self.plants[index].record();
         }
