@@ -17,6 +17,8 @@ pub static METHODS: &[&dyn AnyMethod] = &[
     entry::<scheduling::superframe_codesign::SuperframeCodesign>(),
     entry::<scheduling::delay_codesign::DelayCodesign>(),
     entry::<EachLoop<constrained::safe_stc::SafeStc>>(),
+    entry::<EachLoop<constrained::contractive_stc::ContractiveStc>>(),
+    entry::<EachLoop<constrained::reachability_stc::ReachabilityStc>>(),
     entry::<scheduling::priority::PriorityScheduling>(),
     entry::<scheduling::lossy::LossyScheduling>(),
 ];

@@ -2,6 +2,7 @@
 //! methods on those data. Not shipped.
 
 pub mod bench;
+mod contractive_stc;
 mod data;
 mod defaults;
 mod delay_codesign;
@@ -13,6 +14,7 @@ mod multiloop_mpc;
 mod priority_scheduling;
 pub mod qp;
 mod rate_automaton;
+mod reachability_stc;
 pub mod riccati;
 mod safe_stc;
 mod superframe_codesign;
@@ -39,6 +41,8 @@ pub static PAPERS: &[Paper] = &[
     multiloop_mpc::PAPER,
     rate_automaton::PAPER,
     safe_stc::PAPER,
+    contractive_stc::PAPER,
+    reachability_stc::PAPER,
     priority_scheduling::PAPER,
     lossy_scheduling::PAPER,
 ];

@@ -1,0 +1,199 @@
+//! The best input to hold for some steps: the programme of the [ladder](crate::ladder) and the
+//! [tube](crate::tube).
+
+use crate::dense::{add_scaled, dot};
+use crate::qp::{Solver, Status};
+
+/// The set `normals x <= bounds`.
+#[derive(Clone, Copy, Debug)]
+pub struct Faces<'a> {
+    /// The outward normals, row by row.
+    pub normals: &'a [f64],
+    /// Their bounds.
+    pub bounds: &'a [f64],
+}
+
+/// One step of `x+ = A x + B u + w`, with its limits.
+#[derive(Clone, Copy, Debug)]
+pub struct Stage<'a> {
+    /// The state matrix.
+    pub a: &'a [f64],
+    /// The input matrix.
+    pub b: &'a [f64],
+    /// Points in groups of `corners`. `w` is a sum of one point from the hull of each group.
+    pub pushes: &'a [f64],
+    /// The points in a group; at least one.
+    pub corners: usize,
+    /// The limits on the state.
+    pub x: Faces<'a>,
+    /// The limits on the input.
+    pub u: Faces<'a>,
+    /// Those limits on the state that still bind the next one when another stage follows.
+    pub after: Faces<'a>,
+}
+
+/// A plant through time.
+#[derive(Clone, Copy, Debug)]
+pub struct Course<'a> {
+    /// The distinct stages.
+    pub stages: &'a [Stage<'a>],
+    /// The stage of each step. The last one lasts.
+    pub order: &'a [usize],
+    /// A typical size of each input.
+    pub units: &'a [f64],
+}
+
+impl Course<'_> {
+    fn index(&self, step: usize) -> usize {
+        self.order[step.min(self.order.len() - 1)]
+    }
+
+    /// The limits that step `j` of a hold from `start` adds: on its input, its state and the next.
+    fn limits(&self, start: usize, j: usize) -> [Option<Faces<'_>>; 3] {
+        let index = self.index(start + j);
+        let stage = &self.stages[index];
+        [
+            (j == 0 || self.index(start + j - 1) != index).then_some(stage.u),
+            (j > 0).then_some(stage.x),
+            (self.index(start + j + 1) != index).then_some(stage.after),
+        ]
+    }
+}
+
+/// The memory of a decision, which the caller lends.
+#[derive(Debug)]
+pub struct Workspace<'a> {
+    solver: Solver<'a>,
+    /// Rows in the scaled input and the excess: `end_rows` for the set aimed at, then the limits.
+    normals: &'a mut [f64],
+    bounds: &'a mut [f64],
+    cost: &'a mut [f64],
+    pulled: &'a mut [f64],
+    end_rows: usize,
+    /// The steps whose limits have been written.
+    written: usize,
+}
+
+impl<'a> Workspace<'a> {
+    /// The reals needed for this many rows: those of the largest set aimed at, and of the limits
+    /// of the longest hold.
+    pub const fn reals_len(states: usize, inputs: usize, rows: usize) -> usize {
+        Solver::reals_len(inputs + 1) + inputs + 1 + 2 * states + rows * (inputs + 2)
+    }
+
+    /// A workspace for sets of up to `end_rows`. `indices` has one entry more than there are inputs.
+    pub fn new(
+        states: usize,
+        end_rows: usize,
+        reals: &'a mut [f64],
+        indices: &'a mut [usize],
+    ) -> Self {
+        let width = indices.len();
+        let (own, rest) = reals.split_at_mut(Solver::reals_len(width));
+        let (cost, rest) = rest.split_at_mut(width);
+        let (pulled, rest) = rest.split_at_mut(2 * states);
+        let (bounds, normals) = rest.split_at_mut(rest.len() / (width + 1));
+        cost.fill(0.0);
+        cost[width - 1] = 1.0;
+        let solver = Solver::new(own, indices);
+        Self { solver, normals, bounds, cost, pulled, end_rows, written: 0 }
+    }
+
+    /// The holds that begin at this step and state.
+    pub fn holds<'b>(
+        &'b mut self,
+        course: Course<'b>,
+        start: usize,
+        x: &'b [f64],
+    ) -> Holds<'a, 'b> {
+        self.written = 0;
+        Holds { work: self, course, start, x }
+    }
+}
+
+/// The holds from one sample, which share the rows of their limits.
+#[derive(Debug)]
+pub struct Holds<'a, 'b> {
+    work: &'b mut Workspace<'a>,
+    course: Course<'b>,
+    start: usize,
+    x: &'b [f64],
+}
+
+impl Holds<'_, '_> {
+    /// The least `t` such that a held input keeps every limit and ends in `normals x <= bounds + t`,
+    /// whatever the disturbance. `None` if the limits cannot be kept.
+    pub fn excess(&mut self, steps: usize, end: Faces<'_>) -> Option<f64> {
+        let (course, n, width) = (self.course, self.x.len(), self.work.cost.len());
+        let (mut row, written) = (self.work.end_rows, self.work.written);
+        for j in 0..steps {
+            for (kind, faces) in course.limits(self.start, j).into_iter().enumerate() {
+                let Some(faces) = faces else { continue };
+                for (i, &bound) in faces.bounds.iter().enumerate().filter(|_| j >= written) {
+                    if kind == 0 {
+                        let own = &mut self.work.normals[(row + i) * width..][..width];
+                        own[..width - 1]
+                            .copy_from_slice(&faces.normals[i * (width - 1)..][..width - 1]);
+                        self.finish(row + i, bound, 0.0);
+                    } else {
+                        let reach = self.pull(row + i, &faces.normals[i * n..][..n], j + kind - 1);
+                        self.finish(row + i, bound - reach, 0.0);
+                    }
+                }
+                row += faces.bounds.len();
+            }
+        }
+        self.work.written = self.work.written.max(steps);
+        let first = self.work.end_rows - end.bounds.len();
+        for (i, (normal, bound)) in end.normals.chunks_exact(n).zip(end.bounds).enumerate() {
+            let reach = self.pull(first + i, normal, steps);
+            self.finish(first + i, bound - reach, -1.0);
+        }
+        let Workspace { solver, normals, bounds, cost, .. } = &mut *self.work;
+        let status =
+            solver.solve_linear(cost, &normals[first * width..row * width], &bounds[first..row]);
+        (status == Status::Solved).then(|| solver.solution()[width - 1])
+    }
+
+    /// Writes the input that attains the last [`Holds::excess`].
+    pub fn input(&self, u: &mut [f64]) {
+        let scaled = self.work.solver.solution().iter().zip(self.course.units);
+        u.iter_mut().zip(scaled).for_each(|(u, (z, unit))| *u = z * unit);
+    }
+
+    /// Carries a normal back over some steps. Writes its weights on the input into a row, and
+    /// returns what the state and the worst disturbance add.
+    fn pull(&mut self, row: usize, normal: &[f64], steps: usize) -> f64 {
+        let (n, m) = (self.x.len(), self.course.units.len());
+        let weights = &mut self.work.normals[row * (m + 1)..][..m];
+        let (mut now, mut earlier) = self.work.pulled.split_at_mut(n);
+        now.copy_from_slice(normal);
+        weights.fill(0.0);
+        let mut reach = 0.0;
+        for step in (self.start..self.start + steps).rev() {
+            let stage = &self.course.stages[self.course.index(step)];
+            for group in stage.pushes.chunks_exact(stage.corners * n) {
+                reach += group.chunks_exact(n).map(|w| dot(now, w)).fold(f64::MIN, f64::max);
+            }
+            earlier.fill(0.0);
+            for (i, &entry) in now.iter().enumerate() {
+                add_scaled(earlier, entry, &stage.a[i * n..]);
+                add_scaled(weights, entry, &stage.b[i * m..]);
+            }
+            core::mem::swap(&mut now, &mut earlier);
+        }
+        reach + dot(now, self.x)
+    }
+
+    /// Completes a row whose weights on the input are written, and scales it to size one.
+    fn finish(&mut self, row: usize, bound: f64, on_excess: f64) {
+        let m = self.course.units.len();
+        let own = &mut self.work.normals[row * (m + 1)..][..=m];
+        own.iter_mut().zip(self.course.units).for_each(|(weight, unit)| *weight *= unit);
+        own[m] = on_excess;
+        let size = own.iter().fold(0.0, |most, weight| weight.abs().max(most));
+        let factor = if size > 1e-150 { 1.0 / size } else { 1.0 };
+        own.iter_mut().for_each(|weight| *weight *= factor);
+        self.work.bounds[row] = bound * factor;
+    }
+}
