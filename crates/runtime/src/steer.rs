@@ -32,6 +32,21 @@ pub struct Stage<'a> {
     pub after: Faces<'a>,
 }
 
+impl Stage<'_> {
+    /// Writes `normal A`, adds `normal B` to the weights, and returns the largest `normal w`.
+    fn pull(&self, normal: &[f64], earlier: &mut [f64], weights: &mut [f64]) -> f64 {
+        let (n, m) = (normal.len(), weights.len());
+        earlier.fill(0.0);
+        for (i, &entry) in normal.iter().enumerate() {
+            add_scaled(earlier, entry, &self.a[i * n..]);
+            add_scaled(weights, entry, &self.b[i * m..]);
+        }
+        let worst =
+            |group: &[f64]| group.chunks_exact(n).map(|w| dot(normal, w)).fold(f64::MIN, f64::max);
+        self.pushes.chunks_exact(self.corners * n).map(worst).sum()
+    }
+}
+
 /// A plant through time.
 #[derive(Clone, Copy, Debug)]
 pub struct Course<'a> {
@@ -69,16 +84,24 @@ pub struct Workspace<'a> {
     bounds: &'a mut [f64],
     cost: &'a mut [f64],
     pulled: &'a mut [f64],
+    /// For each limit on the state: its normal carried back, its weights and its margin so far.
+    carried: &'a mut [f64],
     end_rows: usize,
     /// The steps whose limits have been written.
     written: usize,
 }
 
 impl<'a> Workspace<'a> {
-    /// The reals needed for this many rows: those of the largest set aimed at, and of the limits
-    /// of the longest hold.
-    pub const fn reals_len(states: usize, inputs: usize, rows: usize) -> usize {
-        Solver::reals_len(inputs + 1) + inputs + 1 + 2 * states + rows * (inputs + 2)
+    /// The reals needed if no set or limit on the state has more than `end_rows`, and the limits of
+    /// the longest hold have `rows`.
+    pub const fn reals_len(states: usize, inputs: usize, end_rows: usize, rows: usize) -> usize {
+        let carried = end_rows * (states + inputs + 1);
+        Solver::reals_len(inputs + 1)
+            + inputs
+            + 1
+            + 2 * states
+            + carried
+            + (end_rows + rows) * (inputs + 2)
     }
 
     /// A workspace for sets of up to `end_rows`. `indices` has one entry more than there are inputs.
@@ -92,11 +115,12 @@ impl<'a> Workspace<'a> {
         let (own, rest) = reals.split_at_mut(Solver::reals_len(width));
         let (cost, rest) = rest.split_at_mut(width);
         let (pulled, rest) = rest.split_at_mut(2 * states);
+        let (carried, rest) = rest.split_at_mut(end_rows * (states + width));
         let (bounds, normals) = rest.split_at_mut(rest.len() / (width + 1));
         cost.fill(0.0);
         cost[width - 1] = 1.0;
         let solver = Solver::new(own, indices);
-        Self { solver, normals, bounds, cost, pulled, end_rows, written: 0 }
+        Self { solver, normals, bounds, cost, pulled, carried, end_rows, written: 0 }
     }
 
     /// The holds that begin at this step and state.
@@ -126,7 +150,9 @@ impl Holds<'_, '_> {
     pub fn excess(&mut self, steps: usize, end: Faces<'_>) -> Option<f64> {
         let (course, n, width) = (self.course, self.x.len(), self.work.cost.len());
         let (mut row, written) = (self.work.end_rows, self.work.written);
+        let mut steady = true;
         for j in 0..steps {
+            steady &= course.index(self.start + j) == course.index(self.start);
             for (kind, faces) in course.limits(self.start, j).into_iter().enumerate() {
                 let Some(faces) = faces else { continue };
                 for (i, &bound) in faces.bounds.iter().enumerate().filter(|_| j >= written) {
@@ -136,7 +162,12 @@ impl Holds<'_, '_> {
                             .copy_from_slice(&faces.normals[i * (width - 1)..][..width - 1]);
                         self.finish(row + i, bound, 0.0);
                     } else {
-                        let reach = self.pull(row + i, &faces.normals[i * n..][..n], j + kind - 1);
+                        let normal = &faces.normals[i * n..][..n];
+                        let reach = if steady && kind == 1 {
+                            self.carry(row + i, i, normal, j)
+                        } else {
+                            self.pull(row + i, normal, j + kind - 1)
+                        };
                         self.finish(row + i, bound - reach, 0.0);
                     }
                 }
@@ -171,18 +202,27 @@ impl Holds<'_, '_> {
         weights.fill(0.0);
         let mut reach = 0.0;
         for step in (self.start..self.start + steps).rev() {
-            let stage = &self.course.stages[self.course.index(step)];
-            for group in stage.pushes.chunks_exact(stage.corners * n) {
-                reach += group.chunks_exact(n).map(|w| dot(now, w)).fold(f64::MIN, f64::max);
-            }
-            earlier.fill(0.0);
-            for (i, &entry) in now.iter().enumerate() {
-                add_scaled(earlier, entry, &stage.a[i * n..]);
-                add_scaled(weights, entry, &stage.b[i * m..]);
-            }
+            reach += self.course.stages[self.course.index(step)].pull(now, earlier, weights);
             core::mem::swap(&mut now, &mut earlier);
         }
         reach + dot(now, self.x)
+    }
+
+    /// Like [`Holds::pull`] for the limit with this number while the stage stays the same, which
+    /// lets each step go on from the last.
+    fn carry(&mut self, row: usize, limit: usize, normal: &[f64], steps: usize) -> f64 {
+        let (n, m) = (self.x.len(), self.course.units.len());
+        let (now, rest) = self.work.carried[limit * (n + m + 1)..][..=n + m].split_at_mut(n);
+        if steps == 1 {
+            now.copy_from_slice(normal);
+            rest.fill(0.0);
+        }
+        let (stage, earlier) =
+            (&self.course.stages[self.course.index(self.start)], &mut self.work.pulled[..n]);
+        rest[m] += stage.pull(now, earlier, &mut rest[..m]);
+        now.copy_from_slice(earlier);
+        self.work.normals[row * (m + 1)..][..m].copy_from_slice(&rest[..m]);
+        rest[m] + dot(now, self.x)
     }
 
     /// Completes a row whose weights on the input are written, and scales it to size one.

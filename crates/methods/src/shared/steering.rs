@@ -10,7 +10,8 @@ use reticent_model::{InputError, Loop};
 use reticent_runtime::steer::{Course, Faces, Stage, Workspace};
 
 /// The factors on the weight of the input, for the gains whose sets stand in for exact ones.
-const THRIFTS: [f64; 4] = [1.0, 30.0, 1e3, 0.03];
+const THRIFTS: [f64; 4] = [1.0, 0.03, 30.0, 1e3];
+const TRIAL_STEPS: usize = 300;
 
 /// The plant and its limits over one tick.
 pub struct Step {
@@ -101,6 +102,15 @@ impl Step {
         Some((inputs, worst))
     }
 
+    /// Whether a gain keeps the limits from a state for a while, without a disturbance.
+    pub fn keeps(&self, k: &Matrix, x: &[f64]) -> bool {
+        let (closed, allowed) =
+            (&self.a - &self.b * k, self.limits.x.intersection(&self.limits.u.preimage(&-k)));
+        std::iter::successors(Some(x.to_vec()), |x| Some(closed.apply(x)))
+            .take(TRIAL_STEPS)
+            .all(|x| allowed.contains(&x, 0.0))
+    }
+
     /// The user's gain, and LQR gains of at least this rate with weights made from the region.
     pub fn gains(&self, single: Single<'_>, region: &[f64], rate: f64) -> Vec<Matrix> {
         let weight = |sides: &[f64]| {
@@ -133,9 +143,10 @@ impl Memory {
     /// Enough for holds of up to `longest` of these steps, into sets of up to `end_rows`.
     pub fn new(steps: &[Step], end_rows: usize, longest: usize) -> Self {
         let rows = |step: &Step| step.limits.x.h.len() + step.limits.u.h.len() + step.after.h.len();
-        let rows = end_rows + longest * steps.iter().map(rows).max().unwrap_or(0);
+        let end_rows = steps.iter().map(|step| step.limits.x.h.len()).fold(end_rows, usize::max);
+        let rows = longest * steps.iter().map(rows).max().unwrap_or(0);
         let (states, inputs) = steps[0].b.shape();
-        let reals = vec![0.0; Workspace::reals_len(states, inputs, rows)];
+        let reals = vec![0.0; Workspace::reals_len(states, inputs, end_rows, rows)];
         Self { states, end_rows, reals, indices: vec![0; inputs + 1] }
     }
 

@@ -12,10 +12,13 @@ const EXACT_STATES: usize = 4;
 pub const MOST_STATES: usize = 10;
 const EXACT_ROWS: usize = 100;
 /// The rows per state of an inner set, tried in turn.
-const INNER_ROWS: [usize; 3] = [16, 8, 4];
+const INNER_ROWS: [usize; 2] = [60, 10];
 const MOST_VERTICES: usize = 4000;
 /// A hold contracts the set if it leaves less than this of it.
 const CONTRACTS: f64 = 1.0 - 1e-6;
+
+pub const TOO_COMPLEX: &str =
+    "too complex to compute, and no simpler one was found, though one may exist";
 
 /// A polytope around the origin.
 pub struct Target {
@@ -61,14 +64,16 @@ impl Target {
     }
 }
 
-/// The largest set `within` another that one step shrinks by `rate`, or else the inner set in which
-/// the starts lie deepest. `name` is that of the outer set.
+/// The largest set `within` another that one step shrinks by `rate`, or else an inner set: if
+/// possible, one that holds the starts. `name` is that of the outer set. If `hopeful`, only gains
+/// that keep the limits from `x0` are tried.
 pub fn contractive(
     single: Single<'_>,
     step: &Step,
     region: &[f64],
     (name, within): (&str, &Polytope),
     rate: f64,
+    hopeful: bool,
 ) -> Result<Target, String> {
     let (w, n) = (step.limits.pushes(), single.states());
     let (plant, what) =
@@ -85,14 +90,20 @@ pub fn contractive(
         }
     }
     let kept = |k: &Matrix| {
-        let sets = INNER_ROWS
+        let sets = INNER_ROWS[usize::from(n > 5)..]
             .iter()
             .map_while(|rows| plant.invariant_under(k, within, rate, rows * n).ok());
         sets.into_iter().find_map(|found| Target::new(&found.set, true))
     };
-    let depth =
-        |a: &Target, b: &Target| a.size_of_starts(single).total_cmp(&b.size_of_starts(single));
-    exact
-        .or_else(|| step.gains(single, region, rate).iter().filter_map(kept).min_by(depth))
-        .ok_or_else(|| format!("the largest set {what} is too complex to compute, and no simpler one was found, though one may exist"))
+    let inner = || {
+        let mut gains = step.gains(single, region, rate);
+        gains.sort_by_key(|k| !step.keeps(k, &single.x0));
+        gains.retain(|k| !hopeful || step.keeps(k, &single.x0));
+        let mut sets = gains.iter().filter_map(kept);
+        let holds =
+            |set: &Target| !within.contains(&single.x0, 0.0) || set.size_of_starts(single) <= 1.0;
+        let first = sets.next()?;
+        if holds(&first) { Some(first) } else { sets.find(holds).or(Some(first)) }
+    };
+    exact.or_else(inner).ok_or_else(|| format!("the largest set {what} is {TOO_COMPLEX}"))
 }

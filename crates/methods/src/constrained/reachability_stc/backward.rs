@@ -10,7 +10,7 @@ use super::witness::{Feedback, Witness, normalised};
 use crate::frame::Single;
 use crate::shared::steering::Step;
 use crate::shared::work::Work;
-use reticent_math::sets::{Convex, Polytope};
+use reticent_math::sets::{Convex, NoSet, Polytope};
 use std::collections::HashMap;
 use std::rc::Rc;
 
@@ -21,6 +21,8 @@ const SETTLED: f64 = 1e-6;
 /// The most rows of an exact set, in up to two, four and more states, and of a feedback's set.
 const EXACT_ROWS: [usize; 3] = [400, 160, 80];
 const INNER_ROWS: usize = 600;
+/// In a longer run than this, a feedback ends in a set that it keeps for ever.
+const SHORT_RUN: usize = 50;
 /// The sets that a cell keeps at each step.
 const KEPT: usize = 2;
 
@@ -86,8 +88,24 @@ impl<'a> Backward<'a> {
         };
         let mut last = Vec::new();
         for cell in 0..search.cells.len() {
-            let limits = search.step(horizon, cell)?.limits.x.clone();
-            let set = single.x_target.iter().fold(limits, |all, target| all.intersection(target));
+            let step = search.step(horizon, cell)?;
+            let limits = step.limits.x.clone();
+            let mut set =
+                single.x_target.iter().fold(limits, |all, target| all.intersection(target));
+            if let Some(feedback) = search.lasting_feedback() {
+                let w = step.limits.pushes();
+                let kept = step.controlled(&w).invariant_under(
+                    &feedback.k,
+                    &set,
+                    1.0 - 10.0 * MARGIN,
+                    INNER_ROWS / 2,
+                );
+                set = match kept {
+                    Ok(kept) => kept.set,
+                    Err(NoSet::Empty(_)) => set,
+                    Err(NoSet::TooComplex) => return Err(Stop::TooComplex),
+                };
+            }
             last.extend(solid(&set.minimal()).map(|set| Node {
                 set: search.store(set),
                 cell,
@@ -162,6 +180,15 @@ impl<'a> Backward<'a> {
         Ok(())
     }
 
+    /// The feedback, if one invariant set of it can serve for most of a long run.
+    fn lasting_feedback(&self) -> Option<&'a Feedback> {
+        let steady = self.horizon > SHORT_RUN
+            && self.single.changes.is_empty()
+            && self.single.obstacles.is_empty();
+        self.feedback
+            .filter(|feedback| steady && feedback.offset.iter().all(|&offset| offset == 0.0))
+    }
+
     fn phase(&self, k: usize) -> usize {
         self.single.changes_by(k as f64, self.single.tick())
     }
@@ -204,6 +231,15 @@ impl<'a> Backward<'a> {
         }
         let (step, n) = (self.step(k, cell)?, self.single.states());
         let later = self.sets[node.set].0.clone();
+        // An invariant set that holds the starts is grown only while that is cheap.
+        if self.lasting_feedback().is_some()
+            && (later.h.len() > INNER_ROWS / 5 || work.is_spent())
+            && holds_starts(&self.single, &later)
+            && Witness::find(&step, &later, &later, self.feedback).is_some()
+        {
+            self.known.insert(key, Some(node.set));
+            return Ok(Some(node.set));
+        }
         let next =
             if changes { solid(&later.intersection(&step.after)) } else { Some(later.clone()) };
         let Some(next) = next else {
@@ -217,7 +253,7 @@ impl<'a> Backward<'a> {
             100.0
                 + rows
                     * rows
-                    * if self.feedback.is_some() { n as f64 / 8.0 } else { (n * n) as f64 / 4.0 },
+                    * if self.feedback.is_some() { n as f64 / 3.0 } else { (n * n) as f64 / 4.0 },
         );
         let found = match self.feedback {
             _ if !work.allows(0.0) => return Err(Stop::TooComplex),
