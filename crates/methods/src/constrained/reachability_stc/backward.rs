@@ -21,6 +21,8 @@ const SETTLED: f64 = 1e-6;
 /// The most rows of an exact set, in up to two, four and more states, and of a feedback's set.
 const EXACT_ROWS: [usize; 3] = [400, 160, 80];
 const INNER_ROWS: usize = 600;
+/// The most rows times states of an invariant set.
+const SEED_ENTRIES: usize = 3000;
 /// In a longer run than this, a feedback ends in a set that it keeps for ever.
 const SHORT_RUN: usize = 50;
 /// The sets that a cell keeps at each step.
@@ -98,7 +100,7 @@ impl<'a> Backward<'a> {
                     &feedback.k,
                     &set,
                     1.0 - 10.0 * MARGIN,
-                    INNER_ROWS / 2,
+                    (INNER_ROWS / 2).min(SEED_ENTRIES / single.states()),
                 );
                 set = match kept {
                     Ok(kept) => kept.set,
