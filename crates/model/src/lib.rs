@@ -19,7 +19,7 @@ mod write;
 pub use document::{Document, Format};
 pub use error::{InputError, Key, decode, nearest};
 pub use formulas::{Formulas, Parameter};
-pub use medium::{Bucket, Processor, Queue, Stage, Superframe};
+pub use medium::{Bucket, Budget, Processor, Queue, Stage, Superframe};
 pub use network::{Actuator, Delay, Loss, Network, Sensor};
 pub use problem::{Loop, MethodChoice, Plant, Problem};
 pub use read::values;

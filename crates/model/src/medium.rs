@@ -128,3 +128,21 @@ impl Bucket {
             && self.level + self.rate >= self.cost * (1.0 - 1e-12)
     }
 }
+
+/// What each loop may send over the run, or within any window of it. Measurements go to the
+/// controller, and updates to the actuator.
+#[derive(Clone, Debug, Default, PartialEq, Serialize)]
+pub struct Budget {
+    /// The most measurements.
+    pub measurements: Option<usize>,
+    /// The most updates.
+    pub updates: Option<usize>,
+    /// The most that both may cost together.
+    pub total: Option<f64>,
+    /// The cost of a measurement at each tick, in a pattern that repeats. It is not empty.
+    pub measurement_cost: Vec<f64>,
+    /// Likewise of an update.
+    pub update_cost: Vec<f64>,
+    /// The length of the window, in the plant's time unit.
+    pub window: Option<f64>,
+}

@@ -1,6 +1,6 @@
 //! The network and the hardware at its ends.
 
-use crate::{Bucket, Processor, Queue, Superframe};
+use crate::{Bucket, Budget, Processor, Queue, Superframe};
 use serde::{Deserialize, Serialize};
 
 /// What carries the messages of all loops.
@@ -26,6 +26,8 @@ pub struct Network {
     pub processor: Option<Processor>,
     /// The token bucket that shapes each loop's traffic.
     pub bucket: Option<Bucket>,
+    /// The budgets of transmissions, of which each loop must keep all.
+    pub budgets: Vec<Budget>,
 }
 
 impl Network {
@@ -42,6 +44,7 @@ impl Network {
             superframe: None,
             processor: None,
             bucket: None,
+            budgets: Vec::new(),
         }
     }
 }

@@ -161,6 +161,7 @@ fn network_keys(network: &Network, delay: Delay) -> Value {
         }))),
         "superframe": network.superframe,
         "bucket": network.bucket,
+        "budget": (!network.budgets.is_empty()).then_some(&network.budgets),
         "processor": network.processor.as_ref().map(|processor| json!({ "capacity": processor.capacity, "free": processor.free })),
     }))
 }

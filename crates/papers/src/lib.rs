@@ -3,6 +3,7 @@
 
 pub mod bench;
 mod contractive_stc;
+mod budget_codesign;
 mod data;
 mod defaults;
 mod delay_codesign;
@@ -43,6 +44,7 @@ pub static PAPERS: &[Paper] = &[
     safe_stc::PAPER,
     contractive_stc::PAPER,
     reachability_stc::PAPER,
+    budget_codesign::PAPER,
     priority_scheduling::PAPER,
     lossy_scheduling::PAPER,
 ];

@@ -91,6 +91,11 @@ impl SensorNode<'_, '_> {
         self.0.world.plants[self.0.index].watching = Some(step);
     }
 
+    /// Runs the controller's timer now, without a packet: for one that starts by its own clock.
+    pub fn start_controller(&mut self) {
+        self.0.world.set(self.0.index, Timer::Controller, self.0.world.now);
+    }
+
     /// Turns to another loop's sensor, as only a central scheduler can.
     pub fn visit(&mut self, index: usize) {
         assert!(self.world.hardware.central_scheduler, "a sensor sees only its own plant");

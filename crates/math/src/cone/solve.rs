@@ -49,24 +49,30 @@ impl Program {
         for &(index, weight) in &objective.into().at(0, 0).terms {
             cost[index] = weight;
         }
+        self.solve(&cost, true).map(Solution)
+    }
+
+    /// The unknowns of least cost. Refining each step takes time, and helps where data are badly scaled.
+    pub(super) fn solve(&self, cost: &[f64], refine: bool) -> Result<Vec<f64>, Unsolved> {
         // Clarabel's form is A x + s = b with s in the cones.
         let a = self.negated_terms();
         let b: Vec<f64> = self.rows.iter().map(|row| row.constant).collect();
-        if !a.nzval.iter().chain(&b).chain(&cost).all(|x| x.is_finite()) {
+        if !a.nzval.iter().chain(&b).chain(cost).all(|x| x.is_finite()) {
             return Err(Unsolved::Undecided);
         }
         let settings = DefaultSettings {
             verbose: false,
             max_iter: ITERATIONS,
+            iterative_refinement_enable: refine,
             chordal_decomposition_enable: false,
             ..DefaultSettings::default()
         };
         let no_square = CscMatrix::zeros((self.unknowns, self.unknowns));
-        let mut solver = DefaultSolver::new(&no_square, &cost, &a, &b, &self.cones, settings)
+        let mut solver = DefaultSolver::new(&no_square, cost, &a, &b, &self.cones, settings)
             .map_err(|_| Unsolved::Undecided)?;
         solver.solve();
         match solver.solution.status {
-            SolverStatus::Solved | SolverStatus::AlmostSolved => Ok(Solution(solver.solution.x)),
+            SolverStatus::Solved | SolverStatus::AlmostSolved => Ok(solver.solution.x),
             SolverStatus::PrimalInfeasible | SolverStatus::AlmostPrimalInfeasible => {
                 Err(Unsolved::Infeasible)
             }

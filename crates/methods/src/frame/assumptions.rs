@@ -38,6 +38,8 @@ pub struct Covers {
     pub starts: bool,
     /// A token bucket, which it then promises never to overdraw.
     pub bucket: bool,
+    /// Budgets of transmissions, which it then promises to keep.
+    pub budget: bool,
     /// Any measurement noise within `v_limits`.
     pub limited_measurement_noise: bool,
     /// Measurement noise of the declared covariance.
@@ -222,6 +224,9 @@ fn network_gaps(problem: &Problem, covers: &Covers) -> Vec<String> {
             "a token bucket may hold packets back, but the proof is for a link that sends them all"
                 .into(),
         );
+    }
+    if !problem.network.budgets.is_empty() && !covers.budget {
+        gaps.push("the network has a budget, and nothing shows that the method keeps it".into());
     }
     if problem.network.superframe.is_some() && !covers.superframe {
         gaps.push(

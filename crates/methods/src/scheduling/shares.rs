@@ -27,6 +27,11 @@ pub fn would_do(problem: &Problem, fewest: usize) -> String {
 
 /// The refusal of loops that need these shares of one channel, and would fit on `fewest` channels.
 pub fn do_not_fit(problem: &Problem, shares: &[f64], fewest: usize) -> Infeasible {
+    do_not_fit_for("stability", problem, shares, fewest)
+}
+
+/// Like [`do_not_fit`], for a proof of something else.
+pub fn do_not_fit_for(aim: &str, problem: &Problem, shares: &[f64], fewest: usize) -> Infeasible {
     let mut order: Vec<usize> = (0..shares.len()).collect();
     order.sort_by(|&a, &b| shares[b].total_cmp(&shares[a]));
     let (named, others) = order.split_at(if order.len() > NAMED + 1 { NAMED } else { order.len() });
@@ -39,7 +44,7 @@ pub fn do_not_fit(problem: &Problem, shares: &[f64], fewest: usize) -> Infeasibl
         needs.push(format!("the other {} need {together} together", others.len()));
     }
     Infeasible(format!(
-        "{} do not fit on {} with a proof of stability: of one channel, {}, which makes {}; {}",
+        "{} do not fit on {} with a proof of {aim}: of one channel, {}, which makes {}; {}",
         count(shares.len(), "loop"),
         count(channels(problem), "channel"),
         needs.join(", "),

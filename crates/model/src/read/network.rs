@@ -1,6 +1,6 @@
 //! The `[network]` table.
 
-use super::{Folder, medium, table, tick, values};
+use super::{Folder, budget, medium, table, tick, values};
 use crate::{Actuator, Delay, InputError, Key, Loop, Loss, Network, Sensor, decode};
 use serde::Deserialize;
 use serde_json::Value;
@@ -19,6 +19,7 @@ pub struct NetworkKeys {
     superframe: Option<Value>,
     processor: Option<Value>,
     bucket: Option<Value>,
+    budget: Option<Value>,
 }
 
 #[derive(Deserialize)]
@@ -76,6 +77,7 @@ impl NetworkKeys {
             acknowledgements: self.acknowledgements,
             queue,
             bucket: self.bucket.as_ref().map(medium::bucket).transpose()?,
+            budgets: self.budget.as_ref().map_or(Ok(Vec::new()), budget::read)?,
             superframe: self.superframe.as_ref().map(medium::superframe).transpose()?,
             processor: self
                 .processor
