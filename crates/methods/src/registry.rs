@@ -19,6 +19,7 @@ pub static METHODS: &[&dyn AnyMethod] = &[
     entry::<EachLoop<constrained::safe_stc::SafeStc>>(),
     entry::<EachLoop<constrained::contractive_stc::ContractiveStc>>(),
     entry::<EachLoop<constrained::reachability_stc::ReachabilityStc>>(),
+    entry::<constrained::invariant_scheduling::InvariantScheduling>(),
     entry::<EachLoop<constrained::budget_codesign::BudgetCodesign>>(),
     entry::<scheduling::priority::PriorityScheduling>(),
     entry::<scheduling::lossy::LossyScheduling>(),

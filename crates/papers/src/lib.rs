@@ -7,6 +7,7 @@ mod budget_codesign;
 mod data;
 mod defaults;
 mod delay_codesign;
+mod invariant_scheduling;
 mod l2_consistent;
 mod lossy_scheduling;
 mod lyapunov_stc;
@@ -44,6 +45,7 @@ pub static PAPERS: &[Paper] = &[
     safe_stc::PAPER,
     contractive_stc::PAPER,
     reachability_stc::PAPER,
+    invariant_scheduling::PAPER,
     budget_codesign::PAPER,
     priority_scheduling::PAPER,
     lossy_scheduling::PAPER,

@@ -18,8 +18,8 @@ const CLEARANCE: f64 = 1e-6;
 pub enum End<'a> {
     Anywhere,
     Within(&'a Polytope),
-    /// As near this point as it can, in place of a margin to the limits.
-    Near(&'a [f64]),
+    /// As near the middle of these pairs of opposite planes as it can, in place of a margin.
+    Near(&'a Polytope),
 }
 
 /// A stretch of the run.
@@ -129,8 +129,7 @@ impl Model {
                     widths(set, &course.region).iter().map(|w| w * CLEARANCE).collect();
                 model.limit(&mut rows, &x, &set.tightened(&margins), &course.region, scale, true);
             }
-            End::Near(centre) => {
-                let around = Polytope::symmetric_box(&course.region[..n]).translated(centre);
+            End::Near(around) => {
                 for i in 0..n {
                     let sides = around.with_rows(&[2 * i, 2 * i + 1]);
                     model.limit(&mut rows, &x, &sides, &course.region, Some(i), true);
@@ -179,7 +178,9 @@ impl Model {
             let sizes = own.g.rows().map(|row| Matrix::from_row(row).max_abs());
             let factors: Vec<f64> =
                 sizes.map(|size| if size > 0.0 { 1.0 / size } else { 0.0 }).collect();
-            let h = own.h.iter().zip(&factors).map(|(h, factor)| h * factor).collect();
+            // A plane through the centre misses it by rounding, which must not pass for a size.
+            let bounds = own.h.iter().zip(&factors).map(|(h, factor)| h * factor);
+            let h = bounds.map(|bound| if bound.abs() < 1e-12 { 0.0 } else { bound }).collect();
             let g = own.g.scaled(&factors, &vec![1.0; wide.len()]);
             self.shaped.push((columns, Uncertain::new(Polytope { g, h })?));
         }

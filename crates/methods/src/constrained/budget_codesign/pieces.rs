@@ -4,23 +4,29 @@
 //! they can, and once it is reached one piece serves again and again.
 
 use super::allowance::{Limit, ranges};
-use super::certificate::{Corners, envelope};
+use super::certificate::{SKEWED_STATES, envelope};
 use super::course::{self, Course, Uncertain};
 use super::law::{Law, Piece};
 use super::model::{End, Model, Span};
 use super::search::{Search, ladder, spread};
+use crate::shared::lqr;
 use crate::shared::work::Work;
 use reticent_math::sets::Polytope;
+use reticent_math::{Matrix, balance};
 
 /// The steady box starts at this fraction of the region, and grows by this factor beyond its need.
 const SEED: f64 = 1e-4;
 const GROWTH: f64 = 1.25;
 const ROUNDS: usize = 8;
+/// A box around the end of a piece is wider by this fraction of the region.
+const PADDING: f64 = 1e-7;
 
 /// What the pieces of one attempt share.
 pub struct Cutter<'a> {
     pub course: &'a Course<'a>,
     pub steps: usize,
+    /// The rows across which its boxes are bounded.
+    pub axes: &'a Matrix,
     pub repeat: bool,
     /// Whether a budget for the whole run is released piece by piece.
     pub rationed: bool,
@@ -36,11 +42,36 @@ struct Known {
     end: Polytope,
 }
 
+/// The axes that are tried for the boxes: the states, the plant's modes, and the modes under LQR,
+/// which look further ahead than a piece.
+pub fn axes(course: &Course<'_>) -> Vec<Matrix> {
+    let (single, n) = (course.single, course.single.states());
+    let (region, stage) = (&course.region[..n], single.held(single.tick()));
+    let per_unit = balance::reciprocal(region);
+    let modes = |a: Matrix| {
+        let eigen = a.scaled(&per_unit, region).t().eigen()?;
+        let part = |j: usize| if eigen.values[j].im < 0.0 { &eigen.imaginary } else { &eigen.real };
+        let modes = Matrix::from_fn(n, n, |j, i| part(j)[(i, j)]);
+        ((2..=SKEWED_STATES).contains(&n) && modes.inverse()?.max_abs() < 1e3).then_some(modes)
+    };
+    let closed = lqr::of_stage(&single, &stage, single.tick()).map(|lqr| stage.closed_loop(&lqr.k));
+    let all = [Some(Matrix::identity(n)), modes(stage.a), closed.ok().and_then(modes)];
+    all.iter().flatten().map(|axes| axes.scaled(&vec![1.0; n], &per_unit)).collect()
+}
+
 impl Cutter<'_> {
+    /// The box with these radii around a point, in units of the region.
+    fn around(&self, centre: &[f64], radii: &[f64]) -> Polytope {
+        Polytope::symmetric_box(radii).preimage(self.axes).translated(centre)
+    }
+
     /// The law and its joints, or the tick from which no safe piece was found.
-    pub fn cut(&mut self) -> Result<(Law, Vec<Polytope>), usize> {
+    pub fn cut(
+        &mut self,
+        steady: Option<&(usize, Vec<f64>)>,
+    ) -> Result<(Law, Vec<Polytope>), usize> {
         let (course, ticks) = (self.course, course::ticks(self.course.single));
-        let steady = self.steady_box();
+
         let (mut law, mut joints) = (Law { pieces: Vec::new() }, Vec::<Polytope>::new());
         let mut known: Vec<Known> = Vec::new();
         for first in (0..ticks).step_by(self.steps) {
@@ -67,20 +98,17 @@ impl Cutter<'_> {
             let uncertain = Uncertain::new(start.clone()).map_err(|_| first)?;
             let follows = first > 0 || self.repeat;
             let span = Span { first, steps, start: &uncertain, end: End::Anywhere, follows };
-            let least = steady.as_ref().map_or(1, |(count, _)| *count);
+            let least = steady.map_or(1, |(count, _)| *count);
             if is_last {
                 let end = if self.repeat { End::Within(&course.start.set) } else { End::Anywhere };
                 law.pieces.push(self.cheapest(Span { end, ..span }, &limits, None).ok_or(first)?);
                 break;
             }
-            let target = steady
-                .as_ref()
-                .map(|(_, radii)| Polytope::symmetric_box(radii).translated(&centre));
-            let near = Span { end: End::Near(&centre), ..span };
+            let target = steady.map(|(_, radii)| self.around(&centre, radii));
+
             let counts = ladder(steps).filter(|&count| count >= least);
-            let nearest = counts.into_iter().find_map(|count| self.approach(near, &limits, count));
             let nearest =
-                nearest.map(|(piece, [lower, upper])| (piece, Polytope::from_box(&lower, &upper)));
+                counts.into_iter().find_map(|count| self.approach(span, &centre, &limits, count));
             let arrives = |target: &Polytope| {
                 nearest.as_ref().is_none_or(|(_, end)| target.includes(end, 0.0))
             };
@@ -129,20 +157,21 @@ impl Cutter<'_> {
     fn approach(
         &mut self,
         span: Span<'_>,
+        centre: &[f64],
         limits: &[Limit],
         count: usize,
-    ) -> Option<(Piece, Corners)> {
-        let mut search =
-            Search::new(Model::new(self.course, span).ok()?, limits.to_vec(), self.work);
+    ) -> Option<(Piece, Polytope)> {
+        let around = self.around(centre, &vec![1.0; centre.len()]);
+        let model = Model::new(self.course, Span { end: End::Near(&around), ..span }).ok()?;
+        let mut search = Search::new(model, limits.to_vec(), self.work);
         search.consider(&spread([count, count], span.steps, 0));
         let piece = search.safe()?.clone();
-        let [lower, upper] =
-            envelope(self.course, span.first, &piece, span.start, None).ok()?.pop()?;
-        let padded = |corner: &[f64], sign: f64| {
-            let states = corner.iter().zip(&self.course.region).take(self.course.single.states());
-            states.map(|(x, side)| x + sign * 1e-8 * side).collect()
-        };
-        Some((piece, [padded(&lower, -1.0), padded(&upper, 1.0)]))
+        let (_, reach) =
+            envelope(self.course, span.first, &piece, span.start, None, &around.g).ok()?;
+        Some((
+            piece,
+            Polytope { g: around.g, h: reach.iter().map(|reach| reach + PADDING).collect() },
+        ))
     }
 
     fn cheapest(
@@ -164,25 +193,25 @@ impl Cutter<'_> {
         search.cheapest(&prices, false)
     }
 
-    /// The fewest even transmissions with which a piece takes a box into itself, and its radii.
-    fn steady_box(&mut self) -> Option<(usize, Vec<f64>)> {
+    /// A box that a piece with so many even transmissions takes into itself: the count, and its radii.
+    pub fn steady_box(&mut self, count: usize) -> Option<(usize, Vec<f64>)> {
         let (course, steps) = (self.course, self.steps);
         let (centre, n) = (self.centre(steps), course.single.states());
-        ladder(steps).skip(1).find_map(|count| {
-            let mut radii: Vec<f64> = course.region[..n].iter().map(|side| SEED * side).collect();
-            for _ in 0..ROUNDS {
-                let set = Polytope::symmetric_box(&radii).translated(&centre);
-                let (start, end) = (&Uncertain::new(set).ok()?, End::Near(&centre));
-                let span = Span { first: steps, steps, start, end, follows: true };
-                let [lower, upper] = self.approach(span, &[], count)?.1;
-                let reach = (0..n).map(|i| (upper[i] - centre[i]).max(centre[i] - lower[i]));
-                if reach.clone().zip(&radii).all(|(reach, radius)| reach <= 0.99 * radius) {
-                    return Some((count, radii));
-                }
-                radii =
-                    reach.zip(radii).map(|(reach, radius)| radius.max(GROWTH * reach)).collect();
+
+        let mut radii = vec![SEED; n];
+        for _ in 0..ROUNDS {
+            let start = &Uncertain::new(self.around(&centre, &radii))
+                .ok()
+                .filter(|_| !self.work.is_spent())?;
+            let span = Span { first: steps, steps, start, end: End::Anywhere, follows: true };
+            let end = self.approach(span, &centre, &[], count)?.1;
+            let sides = end.translated(&centre.iter().map(|x| -x).collect::<Vec<_>>()).h;
+            let reach = sides.chunks_exact(2).map(|pair| pair[0].max(pair[1]));
+            if reach.clone().zip(&radii).all(|(reach, radius)| reach <= 0.99 * radius) {
+                return Some((count, radii));
             }
-            None
-        })
+            radii = reach.zip(radii).map(|(reach, radius)| radius.max(GROWTH * reach)).collect();
+        }
+        None
     }
 }

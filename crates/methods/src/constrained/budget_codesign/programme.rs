@@ -52,7 +52,13 @@ impl Model {
             let mut programme = Sparse::default();
             let unknowns = self.unknowns(&mut programme, update, measure, &seen.0);
             self.state_bands(&mut programme, &unknowns, &effect);
-            let cost = 200.0 + programme.entries() as f64 * (2.0 + 0.1 * update.len() as f64);
+            // The gains of one decoupled part form a dense block.
+            let inputs = &self.parts[self.free.ncols()..][..self.units.len()];
+            let parts =
+                (0..inputs.len()).filter(|&i| !inputs[..i].contains(&inputs[i])).count() as f64;
+            let dense = unknowns.gains.iter().map(Vec::len).sum::<usize>() as f64 / parts;
+            let sparse = programme.entries() as f64 * (2.0 + 0.1 * update.len() as f64);
+            let cost = 200.0 + sparse + parts * dense.powi(3) / 300.0;
             if !work.allows(cost) {
                 return failed(0.0);
             }
