@@ -2,8 +2,8 @@
 //! methods on those data. Not shipped.
 
 pub mod bench;
-mod contractive_stc;
 mod budget_codesign;
+mod contractive_stc;
 mod data;
 mod defaults;
 mod delay_codesign;
