@@ -8,6 +8,7 @@ pub mod classic;
 pub mod constrained;
 pub mod frame;
 pub mod offline;
+pub mod predictive;
 pub mod registry;
 pub mod scheduling;
 pub mod self_triggered;

@@ -1,7 +1,7 @@
 //! The list of methods, and the choice among them.
 
 use crate::frame::{AnyMethod, EachLoop, Erased, Method, assumptions};
-use crate::{classic, constrained, offline, scheduling, self_triggered};
+use crate::{classic, constrained, offline, predictive, scheduling, self_triggered};
 use reticent_model::{InputError, Key, Problem, nearest};
 
 /// Every method. Of those that may be the default, the better comes first.
@@ -21,6 +21,9 @@ pub static METHODS: &[&dyn AnyMethod] = &[
     entry::<EachLoop<constrained::reachability_stc::ReachabilityStc>>(),
     entry::<constrained::invariant_scheduling::InvariantScheduling>(),
     entry::<EachLoop<constrained::budget_codesign::BudgetCodesign>>(),
+    entry::<EachLoop<predictive::relaxed_dp_mpc::RelaxedDpMpc>>(),
+    entry::<EachLoop<predictive::event_mpc::EventMpc>>(),
+    entry::<EachLoop<predictive::minmax_mpc::MinmaxMpc>>(),
     entry::<scheduling::priority::PriorityScheduling>(),
     entry::<scheduling::lossy::LossyScheduling>(),
 ];

@@ -7,16 +7,19 @@ mod contractive_stc;
 mod data;
 mod defaults;
 mod delay_codesign;
+mod event_mpc;
 mod invariant_scheduling;
 mod l2_consistent;
 mod lossy_scheduling;
 mod lyapunov_stc;
 mod minimum_attention;
+mod minmax_mpc;
 mod multiloop_mpc;
 mod priority_scheduling;
 pub mod qp;
 mod rate_automaton;
 mod reachability_stc;
+mod relaxed_dp_mpc;
 pub mod riccati;
 mod safe_stc;
 mod superframe_codesign;
@@ -47,6 +50,9 @@ pub static PAPERS: &[Paper] = &[
     reachability_stc::PAPER,
     invariant_scheduling::PAPER,
     budget_codesign::PAPER,
+    relaxed_dp_mpc::PAPER,
+    event_mpc::PAPER,
+    minmax_mpc::PAPER,
     priority_scheduling::PAPER,
     lossy_scheduling::PAPER,
 ];

@@ -83,3 +83,25 @@ pub fn monomials(x: &[f64], products: &mut [f64]) {
         start += x.len() - i;
     }
 }
+
+/// Replaces `b` by the solution of `M x = b`, using up the lower triangle of `M`. Returns whether
+/// `M` was positive definite. It eliminates from the last unknown and skips zeros, so the matrix
+/// of a tree whose parents come first fills nothing in.
+pub fn solve_definite(m: &mut [f64], b: &mut [f64]) -> bool {
+    let n = b.len();
+    for k in (0..n).rev() {
+        let (above, row) = m.split_at_mut(k * n);
+        if row[k].is_nan() || row[k] <= 0.0 {
+            return false;
+        }
+        for i in (0..k).filter(|&i| row[i] != 0.0) {
+            let factor = -row[i] / row[k];
+            add_scaled(&mut above[i * n..][..=i], factor, &row[..=i]);
+            b[i] += factor * b[k];
+        }
+    }
+    for k in 0..n {
+        b[k] = (b[k] - dot(&m[k * n..][..k], &b[..k])) / m[k * n + k];
+    }
+    true
+}
