@@ -14,7 +14,8 @@ pub struct Staged {
     names: Vec<String>,
 }
 
-fn at(path: &Path) -> impl FnOnce(io::Error) -> Error + '_ {
+/// The error of a failed write to this path.
+pub fn at(path: &Path) -> impl FnOnce(io::Error) -> Error + '_ {
     |source| Error::Write { path: path.into(), source }
 }
 

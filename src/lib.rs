@@ -2,7 +2,8 @@
 //!
 //! From one [`Problem`], [`run`] designs a controller with its rule for when to send, checks the
 //! certificate of its guarantee, and simulates it beside the best periodic controller. [`verify`]
-//! checks a stored [`Design`] again. Gains act as `u = -K x`, and the cost is the sum or integral
+//! checks a stored [`Design`] again. [`compare`] tunes and ranks all methods that fit, and [`sweep()`]
+//! runs grids and Monte Carlo. Gains act as `u = -K x`, and the cost is the sum or integral
 //! of `x'Qx + u'Ru`.
 //!
 //! ```
@@ -19,6 +20,7 @@
 //! ```
 
 mod catalogue;
+mod compare;
 mod design;
 mod error;
 mod files;
@@ -26,12 +28,15 @@ mod problem;
 mod report;
 mod run;
 mod summary;
+mod sweep;
 mod trace;
 
 pub use catalogue::{Example, Method, example, examples, methods, methods_for};
+pub use compare::{CompareOptions, Comparison, HeldOut, LeftOut, Row, compare};
 pub use design::{Design, Verification, verify};
 pub use error::Error;
 pub use problem::Problem;
 pub use run::{Run, run};
 pub use summary::{Baseline, Directions, Hardware, LoopSummary, Response, Status, Summary, Timing};
+pub use sweep::{Point as SweepPoint, Sweep, SweepOptions, merge, sweep};
 pub use trace::Trace;

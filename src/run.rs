@@ -6,7 +6,7 @@ use crate::{
     Timing, Trace, report,
 };
 use reticent_math::format::{count, number};
-use reticent_methods::frame::{Execution, Proof, execute};
+use reticent_methods::frame::{Execution, Infeasible, Proof, execute};
 use reticent_methods::{baseline, registry};
 use reticent_model::InputError;
 use reticent_sim::{LoopTrace, response};
@@ -32,15 +32,31 @@ impl Run {
     fn new(mut problem: reticent_model::Problem, notes: Vec<String>) -> Result<Self, InputError> {
         let method = registry::settle(&mut problem)?;
         let (hardware, start) = (method.fit(&problem)?.hardware, Instant::now());
-        let outcome = execute(method, &problem)?;
+        let outcome =
+            execute(method, &problem)?.map_err(|reason| (reason, start.elapsed().as_secs_f64()));
+        let baseline = outcome
+            .as_ref()
+            .ok()
+            .and_then(|done| baseline::search(&problem, done, report::PLOTTED_LOOPS));
+        Ok(Self::assemble(problem, hardware, outcome, baseline, notes))
+    }
+
+    /// The run from its parts. A refusal comes with the seconds that it took.
+    pub(crate) fn assemble(
+        problem: reticent_model::Problem,
+        hardware: reticent_sim::Hardware,
+        outcome: Result<Execution, (Infeasible, f64)>,
+        baseline: Option<baseline::Baseline>,
+        notes: Vec<String>,
+    ) -> Self {
         let summary = Summary {
             title: problem.title.clone(),
-            method: method.info().name.into(),
+            method: problem.method.name.clone().unwrap_or_default(),
             status: Status::Infeasible,
             guarantee: outcome
                 .as_ref()
                 .err()
-                .map(|reason| format!("There is no design: {reason}."))
+                .map(|(reason, _)| format!("There is no design: {reason}."))
                 .unwrap_or_default(),
             transmissions: None,
             cost: None,
@@ -59,17 +75,22 @@ impl Run {
             hardware: Hardware::new(hardware),
             loops: Vec::new(),
             figures: Default::default(),
-            timing: Timing { design_s: start.elapsed().as_secs_f64(), decision_s: None },
+            timing: Timing {
+                design_s: outcome.as_ref().err().map_or(0.0, |(_, seconds)| *seconds),
+                decision_s: None,
+            },
         };
         let execution = outcome.ok();
-        let baseline = execution
-            .as_ref()
-            .and_then(|done| baseline::search(&problem, done, report::PLOTTED_LOOPS));
+
         let summary = match &execution {
             Some(execution) => summarise(summary, &problem, execution, baseline.as_ref()),
             None => summary,
         };
-        Ok(Self { problem, execution, baseline, summary })
+        Self { problem, execution, baseline, summary }
+    }
+
+    pub(crate) fn into_summary(self) -> Summary {
+        self.summary
     }
 
     /// The status, the guarantee and the totals.

@@ -108,13 +108,23 @@ pub struct Chart<'a> {
     pub y_label: &'a str,
     /// Whether only whole numbers are marked on the vertical axis.
     pub whole_y: bool,
+    /// Whether the horizontal values are powers of ten.
+    pub decades: bool,
     pub height: u32,
 }
 
 impl Chart<'_> {
     /// A plot over time.
     pub fn over(duration: f64, y: Range<f64>) -> Self {
-        Self { x: 0.0..duration, y, x_label: "time", y_label: "", whole_y: false, height: 440 }
+        Self {
+            x: 0.0..duration,
+            y,
+            x_label: "time",
+            y_label: "",
+            whole_y: false,
+            decades: false,
+            height: 440,
+        }
     }
 
     pub fn svg(&self, marks: &[(Mark, RGBColor)]) -> String {
@@ -135,9 +145,16 @@ impl Chart<'_> {
             .margin_right(40)
             .x_label_area_size(78)
             .y_label_area_size(if self.y_label.is_empty() { 110 } else { 140 })
-            .build_cartesian_2d(Axis::new(&self.x, false), Axis::new(&self.y, self.whole_y))?;
+            .build_cartesian_2d(
+                Axis::new(&self.x, self.decades),
+                Axis::new(&self.y, self.whole_y),
+            )?;
         let font = ("sans-serif", 31).into_font().color(&RGBColor(70, 76, 84));
+        let power = |exponent: &f64| number(10f64.powf(*exponent));
         let mut mesh = chart.configure_mesh();
+        if self.decades {
+            mesh.x_label_formatter(&power);
+        }
         mesh.x_labels(8)
             .y_labels(7)
             .max_light_lines(0)

@@ -80,6 +80,7 @@ pub fn figure(
         x_label: &x_label,
         y_label: &y_label,
         whole_y: false,
+        decades: false,
         height: 800,
     };
     let panel = |((caption, record), path): (&(String, &LoopTrace), Vec<Point>)| {

@@ -15,3 +15,4 @@ pub mod self_triggered;
 pub mod shared;
 #[cfg(test)]
 mod testing;
+pub mod tuning;

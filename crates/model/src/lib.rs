@@ -5,6 +5,7 @@
 
 mod document;
 mod error;
+mod files;
 mod formulas;
 mod locate;
 mod medium;

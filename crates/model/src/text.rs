@@ -6,16 +6,25 @@ use std::path::Path;
 /// The most bytes of one file.
 const LARGEST: u64 = 512 << 20;
 
-/// Reads UTF-8, UTF-16 or Windows-1252, with any line ending. The error names the file.
-pub fn read(path: &Path) -> Result<String, String> {
-    let cannot = |cause: &dyn std::fmt::Display| format!("cannot read {}: {cause}", path.display());
+fn cannot(path: &Path, cause: &dyn std::fmt::Display) -> String {
+    format!("cannot read {}: {cause}", path.display())
+}
+
+/// Reads a file of bounded size. The error names it.
+pub fn bytes(path: &Path) -> Result<Vec<u8>, String> {
     let mut bytes = Vec::new();
     std::fs::File::open(path)
         .and_then(|file| file.take(LARGEST + 1).read_to_end(&mut bytes))
-        .map_err(|error| cannot(&error))?;
+        .map_err(|error| cannot(path, &error))?;
     if bytes.len() as u64 > LARGEST {
-        return Err(cannot(&format_args!("it is larger than {} MB", LARGEST >> 20)));
+        return Err(cannot(path, &format_args!("it is larger than {} MB", LARGEST >> 20)));
     }
+    Ok(bytes)
+}
+
+/// Reads UTF-8, UTF-16 or Windows-1252, with any line ending.
+pub fn read(path: &Path) -> Result<String, String> {
+    let bytes = bytes(path)?;
     let encoding = match bytes[..] {
         [first, 0, ..] if first != 0 => encoding_rs::UTF_16LE,
         [0, second, ..] if second != 0 => encoding_rs::UTF_16BE,
@@ -25,7 +34,7 @@ pub fn read(path: &Path) -> Result<String, String> {
     // A byte-order mark overrules the guess.
     let (text, _, _) = encoding.decode(&bytes);
     if text.contains('\0') {
-        return Err(cannot(&"it is not a text file"));
+        return Err(cannot(path, &"it is not a text file"));
     }
     Ok(text.replace("\r\n", "\n").replace('\r', "\n"))
 }

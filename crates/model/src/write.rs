@@ -6,6 +6,11 @@ use reticent_math::sets::Polytope;
 use serde_json::{Value, json};
 
 impl Problem {
+    /// The [keys](Problem::keys) as a TOML file; as JSON if TOML cannot hold a value.
+    pub fn to_toml(&self) -> String {
+        toml::to_string(&self.keys()).unwrap_or_else(|_| self.keys().to_string())
+    }
+
     /// The keys of a problem file, with every default spelled out and every matrix as rows.
     pub fn keys(&self) -> Value {
         let mut method = json!({ "name": self.method.name });

@@ -14,6 +14,7 @@ pub struct BudgetLaw<'a> {
     regret_weight: &'a [f64],
     income: f64,
     share: f64,
+    by_price: bool,
 }
 
 impl<'a> BudgetLaw<'a> {
@@ -30,7 +31,13 @@ impl<'a> BudgetLaw<'a> {
         share: f64,
     ) -> Self {
         assert!(offsets.len() == holds.entries());
-        Self { holds, offsets, regret_weight, income, share }
+        Self { holds, offsets, regret_weight, income, share, by_price: false }
+    }
+
+    /// The same law, but with `share` of the budget as the price of a message: of the waits that the
+    /// budget covers, it takes the one that is cheapest per tick, that price included.
+    pub const fn by_price(self) -> Self {
+        Self { by_price: true, ..self }
     }
 
     /// The length of the scratch space that a decision needs.
@@ -72,6 +79,22 @@ impl<'a> BudgetLaw<'a> {
         !keep
     }
 
+    /// For a watching sensor that mirrors a predicting actuator, at every tick: settles the regret of
+    /// the predicted input `u`, or returns true if the state must be sent, which has none.
+    pub fn vet(
+        &self,
+        x: &[f64],
+        must_send: bool,
+        budget: &mut f64,
+        u: &[f64],
+        scratch: &mut [f64],
+    ) -> bool {
+        let regret = self.regret(x, u, scratch);
+        let keep = !must_send && regret <= self.income + self.share * *budget;
+        *budget = (self.income + *budget) - if keep { regret } else { 0.0 };
+        !keep
+    }
+
     /// The regret of applying `u` for one tick at `x`.
     pub fn regret(&self, x: &[f64], u: &[f64], scratch: &mut [f64]) -> f64 {
         let gap = &mut scratch[..u.len()];
@@ -90,6 +113,16 @@ impl<'a> BudgetLaw<'a> {
         let mut best = (0, self.offsets[0]);
         if !dot(x, x).is_finite() {
             return best;
+        }
+        if self.by_price {
+            let per_tick = |(entry, paid): (usize, f64)| (allowed + paid) / (entry + 1) as f64;
+            let covered = (1..self.offsets.len())
+                .map(|entry| (entry, price(entry)))
+                .filter(|&(_, paid)| paid <= budget);
+            return covered.fold(
+                best,
+                |best, next| if per_tick(next) <= per_tick(best) { next } else { best },
+            );
         }
         let (mut low, mut high) = (1, self.offsets.len());
         while low < high {

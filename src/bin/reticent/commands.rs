@@ -1,6 +1,7 @@
 //! Each command, as a call of the library and its result in text and in JSON.
 
-use reticent::{Design, Error, Problem, Status};
+use crate::{Input, Sweep};
+use reticent::{CompareOptions, Design, Error, Problem, Status, SweepOptions};
 use serde::Serialize;
 use serde_json::json;
 use std::path::{Path, PathBuf};
@@ -27,23 +28,67 @@ impl Output {
     }
 }
 
-pub fn run(
-    file: &Path,
-    method: Option<&str>,
-    changes: &[(String, String)],
-    out: Option<PathBuf>,
-) -> Result<Output, Error> {
-    let mut problem = Problem::open(file)?;
-    method.map(|name| problem.set_method(name)).transpose()?;
-    changes.iter().try_for_each(|(key, value)| problem.set(key, value))?;
-    let run = reticent::run(&problem)?;
-    let out = out.unwrap_or_else(|| {
-        format!("{}-results", file.file_stem().unwrap_or_default().to_string_lossy()).into()
-    });
+impl Input {
+    fn problem(&self, method: Option<&str>) -> Result<Problem, Error> {
+        let mut problem = Problem::open(&self.file)?;
+        method.map(|name| problem.set_method(name)).transpose()?;
+        self.set.iter().try_for_each(|(key, value)| problem.set(key, value))?;
+        Ok(problem)
+    }
+
+    fn folder(&self, ending: &str) -> PathBuf {
+        self.out.clone().unwrap_or_else(|| {
+            format!("{}-{ending}", self.file.file_stem().unwrap_or_default().to_string_lossy())
+                .into()
+        })
+    }
+}
+
+/// A result's text, and where its report is.
+fn reported(result: &dyn std::fmt::Display, json: String, folder: &Path) -> Output {
+    Output {
+        json,
+        ..Output::new(format!("{result}Report: {}\n", folder.join("report.html").display()), ())
+    }
+}
+
+pub fn compare(input: &Input, slack: f64, evaluations: Option<usize>) -> Result<Output, Error> {
+    let (mut options, out) = (CompareOptions::default(), input.folder("comparison"));
+    (options.slack, options.evaluations) = (slack, evaluations);
+    let comparison = reticent::compare(&input.problem(None)?, options)?;
+    comparison.write(&out)?;
+    let output = reported(&comparison, comparison.to_json(), &out);
+    Ok(match comparison.winner() {
+        Some(best) => output.judged(best.summary.status, &best.summary.guarantee, false),
+        None => {
+            output.judged(Status::Infeasible, "No method keeps the allowance and the limits.", true)
+        }
+    })
+}
+
+pub fn sweep(input: &Input, given: Sweep) -> Result<Output, Error> {
+    let (mut options, out) = (SweepOptions::default(), input.folder("sweep"));
+    (options.grid, options.runs, options.shard) = (given.vary, given.runs, given.shard);
+    (options.start_spread, options.plant_error) = (given.start_spread, given.plant_error);
+    let sweep = reticent::sweep(&input.problem(given.method.as_deref())?, &options, &out)?;
+    Ok(match given.shard {
+        Some((_, 2..)) => Output::new(
+            format!("{sweep}When all shards are done: reticent merge {}\n", out.display()),
+            &sweep,
+        ),
+        _ => reported(&sweep, sweep.to_json(), &out),
+    })
+}
+
+pub fn merge(folders: &[PathBuf], out: &Path) -> Result<Output, Error> {
+    reticent::merge(folders, out).map(|sweep| reported(&sweep, sweep.to_json(), out))
+}
+
+pub fn run(input: &Input, method: Option<&str>) -> Result<Output, Error> {
+    let (run, out) = (reticent::run(&input.problem(method)?)?, input.folder("results"));
     run.write(&out)?;
     let summary = run.summary();
-    let text = format!("{summary}Report: {}\n", out.join("report.html").display());
-    Ok(Output { json: summary.to_json(), ..Output::new(text, ()) }.judged(
+    Ok(reported(summary, summary.to_json(), &out).judged(
         summary.status,
         &summary.guarantee,
         run.failed(),

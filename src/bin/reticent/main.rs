@@ -2,7 +2,7 @@
 
 mod commands;
 
-use clap::{Parser, Subcommand};
+use clap::{Args, Parser, Subcommand};
 use std::io::Write;
 use std::path::PathBuf;
 use std::process::ExitCode;
@@ -29,15 +29,36 @@ Exit codes: 0 done (also unproven), 1 infeasible or a failed check, 2 bad input.
 enum Command {
     /// Design a controller, check its certificate, and simulate it beside periodic control.
     Run {
-        /// The problem file, in TOML or JSON.
-        file: PathBuf,
+        #[command(flatten)]
+        input: Input,
         /// The method, in place of the file's.
         #[arg(long, value_name = "NAME")]
         method: Option<String>,
-        /// Change a key: `slack=0.2`, `network.loss=0.1`, `loop.1.R=10`. May be repeated.
-        #[arg(long, value_name = "KEY=VALUE", value_parser = assignment)]
-        set: Vec<(String, String)>,
-        /// The folder for the results [default: the file's name with `-results`].
+    },
+    /// Tune every method that fits to the fewest transmissions, and rank them.
+    Compare {
+        #[command(flatten)]
+        input: Input,
+        /// The fraction by which the cost may exceed the optimum with a message at every tick.
+        #[arg(long, default_value_t = 0.1, allow_negative_numbers = true)]
+        slack: f64,
+        /// The most designs of each method [default: 16, and fewer for large plants].
+        #[arg(long, value_name = "N")]
+        evaluations: Option<usize>,
+    },
+    /// Run a grid over any keys, and Monte Carlo. Started again, it goes on where it stopped.
+    Sweep {
+        #[command(flatten)]
+        input: Input,
+        #[command(flatten)]
+        sweep: Sweep,
+    },
+    /// Join the shards of a sweep.
+    Merge {
+        /// The folders that hold the shards.
+        #[arg(required = true)]
+        folders: Vec<PathBuf>,
+        /// The folder for the results [default: the first].
         #[arg(long, value_name = "DIR")]
         out: Option<PathBuf>,
     },
@@ -58,6 +79,75 @@ enum Command {
     },
 }
 
+#[derive(Args)]
+struct Input {
+    /// The problem file, in TOML or JSON.
+    file: PathBuf,
+    /// Change a key: `slack=0.2`, `network.loss=0.1`, `loop.1.R=10`. May be repeated.
+    #[arg(long, value_name = "KEY=VALUE", value_parser = assignment)]
+    set: Vec<(String, String)>,
+    /// The folder for the results [default: the file's name with `-results`, `-comparison` or `-sweep`].
+    #[arg(long, value_name = "DIR")]
+    out: Option<PathBuf>,
+}
+
+#[derive(Args)]
+struct Sweep {
+    /// The method, in place of the file's.
+    #[arg(long, value_name = "NAME")]
+    method: Option<String>,
+    /// Vary a key over `0,0.1,0.3`, or over `FROM:TO:COUNT` evenly spaced numbers. May be repeated.
+    #[arg(long, value_name = "KEY=VALUES", value_parser = axis)]
+    vary: Vec<(String, Vec<String>)>,
+    /// The runs at each point, each with a seed of its own.
+    #[arg(long, value_name = "N", default_value_t = 1)]
+    runs: usize,
+    /// Move each entry of x0 by up to this fraction of the largest, at random.
+    #[arg(long, value_name = "FRACTION", default_value_t = 0.0)]
+    start_spread: f64,
+    /// Let each entry of the true plant differ from the design's by up to this fraction, at random.
+    #[arg(long, value_name = "FRACTION", default_value_t = 0.0)]
+    plant_error: f64,
+    /// Run only part I of N, counted from 1. `reticent merge` joins the parts.
+    #[arg(long, value_name = "I/N", value_parser = shard)]
+    shard: Option<(usize, usize)>,
+}
+
+fn shard(text: &str) -> Result<(usize, usize), &'static str> {
+    text.split_once('/')
+        .and_then(|(shard, shards)| shard.parse().ok().zip(shards.parse().ok()))
+        .ok_or("write it as I/N, like 2/8")
+}
+
+fn axis(text: &str) -> Result<(String, Vec<String>), &'static str> {
+    let (key, values) = assignment(text)?;
+    if let Ok([from, to, count]) = values
+        .split(':')
+        .map(|part| part.trim().parse())
+        .collect::<Result<Vec<f64>, _>>()
+        .as_deref()
+    {
+        if count.fract() != 0.0 || !(2.0..=1e5).contains(count) {
+            return Err("in FROM:TO:COUNT, the count is a whole number from 2 to 100000");
+        }
+        // Twelve digits turn 0.30000000000000004 into 0.3.
+        let value = |i: usize| {
+            format!("{:.11e}", from + (to - from) * i as f64 / (count - 1.0))
+                .parse()
+                .unwrap_or(*from)
+                .to_string()
+        };
+        return Ok((key, (0..*count as usize).map(value).collect()));
+    }
+    // Commas within brackets belong to a value.
+    let mut depth = 0;
+    let is_separator = |c: char| {
+        depth += i32::from("[{(".contains(c)) - i32::from("]})".contains(c));
+        c == ',' && depth == 0
+    };
+    Ok((key, values.split(is_separator).map(|value| value.trim().into()).collect()))
+}
+
 fn assignment(text: &str) -> Result<(String, String), &'static str> {
     text.split_once('=')
         .map(|(key, value)| (key.into(), value.into()))
@@ -72,8 +162,13 @@ fn tell(message: std::fmt::Arguments<'_>) {
 fn main() -> ExitCode {
     let Arguments { command, json } = Arguments::parse();
     let outcome = match command {
-        Command::Run { file, method, set, out } => {
-            commands::run(&file, method.as_deref(), &set, out)
+        Command::Run { input, method } => commands::run(&input, method.as_deref()),
+        Command::Compare { input, slack, evaluations } => {
+            commands::compare(&input, slack, evaluations)
+        }
+        Command::Sweep { input, sweep } => commands::sweep(&input, sweep),
+        Command::Merge { folders, out } => {
+            commands::merge(&folders, out.as_ref().unwrap_or(&folders[0]))
         }
         Command::Verify { design } => commands::verify(&design),
         Command::Methods { file } => commands::methods(file.as_deref()),

@@ -1,7 +1,8 @@
 //! Methods whose loops do not interact, run on any number of loops.
 
 use super::{
-    Designed, Failure, Figures, Fit, Guarantee, Infeasible, Info, Method, NamedSet, Stored, check,
+    Designed, Failure, Figures, Fit, Guarantee, Infeasible, Info, Method, NamedSet, Starts, Stored,
+    check,
 };
 use reticent_math::parametric::Tables;
 use reticent_model::{InputError, Loop, Problem};
@@ -77,6 +78,9 @@ pub trait LoopMethod: 'static {
         certificate: Option<&Self::Certificate>,
     ) -> Figures;
     fn policy<'a>(single: Single<'a>, law: &'a Self::Law) -> Box<dyn Policy + 'a>;
+    fn starts(_problem: &mut Problem, _slack: f64, _allowance: f64) -> Starts {
+        Starts::turned([Value::Null])
+    }
     fn programme(_single: Single<'_>, _law: &Self::Law) -> Option<Tables> {
         None
     }
@@ -177,6 +181,10 @@ impl<M: LoopMethod> Method for EachLoop<M> {
             M::figures(single, &law.loops[i], certificate.map(|certificate| &certificate.loops[i]))
         };
         by_name(Single::all(problem).enumerate().map(each).collect())
+    }
+
+    fn starts(problem: &mut Problem, slack: f64, allowance: f64) -> Starts {
+        M::starts(problem, slack, allowance)
     }
 
     fn programme(problem: &Problem, law: &Self::Law) -> Option<Tables> {

@@ -1,7 +1,8 @@
 //! Methods and designs with their types erased, so that nothing else branches on a method.
 
 use super::{
-    Designed, Failure, Figures, Fit, Guarantee, Infeasible, Info, Method, NamedSet, assumptions,
+    Designed, Failure, Figures, Fit, Guarantee, Infeasible, Info, Method, NamedSet, Starts,
+    assumptions,
 };
 use crate::shared::lqr;
 use reticent_math::parametric::Tables;
@@ -17,6 +18,8 @@ pub trait AnyMethod: Sync {
     fn info(&self) -> Info;
     /// Checks the settings, the kind of problem and the hardware.
     fn fit(&self, problem: &Problem) -> Result<Fit, InputError>;
+    /// See [`Method::starts`].
+    fn starts(&self, problem: &mut Problem, slack: f64, allowance: f64) -> Starts;
     /// See [`Method::settle`].
     fn settle(&self, problem: &Problem) -> Result<Option<Problem>, InputError>;
     /// Designs the law.
@@ -73,6 +76,10 @@ impl<M: Method> Erased<M> {
 impl<M: Method> AnyMethod for Erased<M> {
     fn info(&self) -> Info {
         M::INFO
+    }
+
+    fn starts(&self, problem: &mut Problem, slack: f64, allowance: f64) -> Starts {
+        M::starts(problem, slack, allowance)
     }
 
     fn fit(&self, problem: &Problem) -> Result<Fit, InputError> {

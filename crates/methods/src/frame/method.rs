@@ -30,6 +30,12 @@ pub trait Method: 'static {
     /// It is quick: it designs nothing.
     fn fit(problem: &Problem, settings: &Self::Settings) -> Result<Fit, InputError>;
 
+    /// The settings from which a comparison starts, given its slack and the cost that it allows. The
+    /// problem may be changed where the comparison would otherwise be unfair to the method.
+    fn starts(_problem: &mut Problem, _slack: f64, _allowance: f64) -> Starts {
+        Starts::turned([Value::Null])
+    }
+
     /// The problem with the method's choice for what the file leaves open, such as the length of a
     /// queue. It is the one that is designed for, simulated and stored.
     fn settle(_problem: &Problem, _settings: &Self::Settings) -> Option<Problem> {
@@ -91,6 +97,21 @@ pub trait Method: 'static {
         trace: &Trace,
         monitor: &mut Monitor,
     );
+}
+
+/// Settings for a comparison to try first.
+pub struct Starts {
+    /// The settings.
+    pub settings: Vec<Map<String, Value>>,
+    /// Whether the knob is then turned. If not, the first settings within the allowance are taken.
+    pub turn_knob: bool,
+}
+
+impl Starts {
+    /// JSON objects of settings, from the best of which the knob is turned.
+    pub fn turned(settings: impl IntoIterator<Item = Value>) -> Self {
+        Self { settings: settings.into_iter().map(figures).collect(), turn_knob: true }
+    }
 }
 
 /// Data that stand in `design.json`.

@@ -1,6 +1,6 @@
 //! The `[network]` table.
 
-use super::{Folder, budget, medium, table, tick, values};
+use super::{Folder, budget, medium, tick, values};
 use crate::{Actuator, Delay, InputError, Key, Loop, Loss, Network, Sensor, decode};
 use serde::Deserialize;
 use serde_json::Value;
@@ -182,7 +182,7 @@ fn loss(value: &Value, key: &Key, folder: Folder<'_>) -> Result<Loss, InputError
 fn pattern(value: &Value, key: &Key, folder: Folder<'_>) -> Result<Loss, InputError> {
     let (header, rows) = match value {
         Value::String(name) if values::is_file(name) => {
-            table::read(name, key, folder).map(|table| (table.header, table.rows))?
+            values::file(name, key, folder).map(|table| (table.header, table.rows))?
         }
         _ => (None, values::matrix(value, key, folder)?),
     };

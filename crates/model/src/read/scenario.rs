@@ -1,6 +1,7 @@
 //! The `[simulation]` table.
 
-use super::{Folder, table, values};
+use super::{Folder, values};
+use crate::files::Table;
 use crate::{Disturbance, Formula, InputError, Key, Loop, Scenario, decode, nearest};
 use reticent_math::Matrix;
 use reticent_math::expression::Expression;
@@ -84,7 +85,7 @@ fn disturbance(value: &Value, key: &Key, folder: Folder<'_>) -> Result<Disturban
     }
     match value {
         Value::String(name) if values::is_file(name) => {
-            let table::Table { header, rows } = table::read(name, key, folder)?;
+            let Table { header, rows } = values::file(name, key, folder)?;
             let timed = header.is_some_and(|names| {
                 names.len() > 1 && ["t", "time"].contains(&names[0].to_lowercase().as_str())
             });

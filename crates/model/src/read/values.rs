@@ -1,6 +1,7 @@
 //! Numbers, vectors and matrices in the forms that a file may give them.
 
-use super::{Folder, table};
+use super::Folder;
+use crate::files::{self, Table};
 use crate::{InputError, Key};
 use reticent_math::format::count;
 use reticent_math::{Matrix, definite};
@@ -56,11 +57,11 @@ fn within<T: std::fmt::Debug>(
     }
 }
 
-/// A number, a list (as a column), a list of rows, MATLAB text or a CSV file. May hold infinities.
+/// A number, a list (as a column), a list of rows, MATLAB text or a file. May hold infinities.
 pub(super) fn extended(value: &Value, key: &Key, folder: Folder<'_>) -> Result<Matrix, InputError> {
     let name = key.name();
     let rows: Vec<Vec<f64>> = match value {
-        Value::String(text) if is_file(text) => return Ok(table::read(text, key, folder)?.rows),
+        Value::String(text) if is_file(text) => return Ok(file(text, key, folder)?.rows),
         Value::String(text) => matlab_rows(text, key)?,
         Value::Array(rows) => rows
             .iter()
@@ -88,9 +89,25 @@ pub(super) fn extended(value: &Value, key: &Key, folder: Folder<'_>) -> Result<M
 
 /// Whether a text names a file: it has a dot followed by a word that is no exponent.
 pub(super) fn is_file(text: &str) -> bool {
+    let named = [".mat:", ".npz:"].iter().any(|mark| text.to_ascii_lowercase().contains(mark));
     let ending =
         text.rsplit_once('.').map_or("", |(_, ending)| ending.split(':').next().unwrap_or(""));
-    ending.len() > 1 && ending.chars().all(|c| c.is_ascii_alphabetic())
+    named || (ending.len() > 1 && ending.chars().all(|c| c.is_ascii_alphabetic()))
+}
+
+/// The numbers of a file, by a path that is relative to the problem file.
+pub(super) fn file(reference: &str, key: &Key, folder: Folder<'_>) -> Result<Table, InputError> {
+    let Some(folder) = folder else {
+        return Err(key
+            .error(format!("{} cannot come from the file {reference} here", key.name()))
+            .help("write its numbers in place"));
+    };
+    files::read(reference, key.name(), folder).map_err(|cause| {
+        match cause.starts_with("cannot read") {
+            true => key.error(cause).help("a path is relative to the problem file"),
+            false => key.error(cause),
+        }
+    })
 }
 
 fn row_of(row: &Value, key: &Key) -> Result<Vec<f64>, InputError> {
@@ -112,7 +129,7 @@ fn entry(value: &Value, key: &Key) -> Result<f64, InputError> {
     number.ok_or_else(|| not_a_number(&value.to_string(), key))
 }
 
-pub(super) fn parse_number(text: &str) -> Option<f64> {
+pub(crate) fn parse_number(text: &str) -> Option<f64> {
     text.trim().replace('\u{2212}', "-").parse().ok().filter(|number: &f64| !number.is_nan())
 }
 

@@ -1,8 +1,6 @@
 //! Tables of numbers in CSV files, as people and spreadsheets save them.
 
-use super::Folder;
-use super::values::parse_number;
-use crate::{InputError, Key, text};
+use crate::values::parse_number;
 use reticent_math::Matrix;
 
 /// The numbers of a file, and the names of their columns if it has a header.
@@ -11,25 +9,9 @@ pub struct Table {
     pub rows: Matrix,
 }
 
-pub fn read(name: &str, key: &Key, folder: Folder<'_>) -> Result<Table, InputError> {
-    let Some(folder) = folder else {
-        return Err(key
-            .error(format!("{} cannot come from the file {name} here", key.name()))
-            .help("write its numbers in place"));
-    };
-    if ![".csv", ".tsv", ".txt"].iter().any(|ending| name.to_lowercase().ends_with(ending)) {
-        return Err(key
-            .error(format!("{name} is not a kind of file that can be read"))
-            .help("save the numbers as CSV"));
-    }
-    let text = text::read(&folder.join(name))
-        .map_err(|cause| key.error(cause).help("a path is relative to the problem file"))?;
-    parse(&text).map_err(|cause| key.error(format!("{name}: {cause}")))
-}
-
 /// Lines before the first one of numbers are a title and a header. Empty lines and empty columns
 /// at the right are skipped, and so are lines that start with `#` or `%`.
-fn parse(text: &str) -> Result<Table, String> {
+pub fn parse(text: &str) -> Result<Table, String> {
     let is_blank = |line: &str| line.chars().all(|c| c.is_whitespace() || ",;\"".contains(c));
     let lines: Vec<(usize, &str)> =
         (1..).zip(text.lines()).filter(|(_, line)| !is_blank(line)).collect();

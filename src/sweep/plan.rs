@@ -1,0 +1,149 @@
+//! What a sweep will run.
+
+use crate::{Error, Problem};
+use reticent_methods::registry;
+use reticent_model::{InputError, Key, values};
+use serde_json::{Value, json};
+use std::ops::Range;
+
+const MOST_POINTS: usize = 100_000;
+const MOST_RUNS: usize = 1_000_000_000;
+/// The columns of `runs.csv` after the run, its point and the varied keys.
+pub const RESULTS: [&str; 7] =
+    ["seed", "method", "design", "transmissions", "cost", "violations", "finished"];
+
+/// What to sweep.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct SweepOptions {
+    /// Keys as [`Problem::set`] takes them, each with its values. Every combination is a point with
+    /// a design of its own.
+    pub grid: Vec<(String, Vec<String>)>,
+    /// The runs at each point, on the problem's seed and those after it.
+    pub runs: usize,
+    /// Each run moves each entry of `x0` by up to this fraction of the largest entry, uniformly.
+    pub start_spread: f64,
+    /// Each run's true plant differs from the design's by up to this fraction, uniformly: in each
+    /// entry of `A` (of `A - I` for a discrete plant) and `B`, or in each parameter of formulas.
+    pub plant_error: f64,
+    /// Run only the first number's part, from 1, of as many as the second says.
+    pub shard: Option<(usize, usize)>,
+}
+
+impl Default for SweepOptions {
+    fn default() -> Self {
+        Self { grid: Vec::new(), runs: 1, start_spread: 0.0, plant_error: 0.0, shard: None }
+    }
+}
+
+pub struct Plan<'a> {
+    problem: &'a Problem,
+    pub options: &'a SweepOptions,
+    points: usize,
+    /// What `sweep.json` holds, by which a folder is known to be this sweep's.
+    pub record: Value,
+}
+
+/// The runs of a shard.
+pub fn stretch(runs: usize, shard: usize, shards: usize) -> Range<usize> {
+    let edge = |shard: usize| (runs as u128 * shard as u128 / shards as u128) as usize;
+    edge(shard - 1)..edge(shard)
+}
+
+impl<'a> Plan<'a> {
+    pub fn new(problem: &'a Problem, options: &'a SweepOptions) -> Result<Self, Error> {
+        let points = options
+            .grid
+            .iter()
+            .fold(1usize, |points, (_, values)| points.saturating_mul(values.len()));
+        let (shard, shards) = options.shard.unwrap_or((1, 1));
+        let checks = || {
+            values::whole(points, 1, MOST_POINTS, &Key::top("the number of points"))?;
+            values::whole(options.runs, 1, MOST_RUNS / points, &Key::top("runs"))?;
+            values::whole(
+                shard,
+                1,
+                values::whole(shards, 1, MOST_POINTS, &Key::top("the number of shards"))?,
+                &Key::top("shard"),
+            )?;
+            values::nonnegative(options.start_spread, &Key::top("start-spread"))?;
+            values::fraction(options.plant_error, &Key::top("plant-error"))?;
+            match options
+                .grid
+                .iter()
+                .flat_map(|(key, values)| values.iter().chain([key]))
+                .find(|text| text.contains(char::is_control))
+            {
+                Some(text) => Err(InputError::new(format!("{text:?} must stand on one line"))),
+                None => Ok(()),
+            }
+        };
+        checks().map_err(Error::input)?;
+        let mut plan = Self { problem, options, points, record: Value::Null };
+        // Each value is tried once, so that a slip shows now and not after hours.
+        let mut stride = 1;
+        for (_, values) in options.grid.iter().rev() {
+            (1..values.len()).try_for_each(|value| plan.problem(value * stride).map(drop))?;
+            stride *= values.len();
+        }
+        plan.record = json!({
+            "version": env!("CARGO_PKG_VERSION"),
+            "runs": plan.runs(),
+            "runs_per_point": options.runs,
+            "start_spread": options.start_spread,
+            "plant_error": options.plant_error,
+            "grid": options.grid,
+            "given": problem.document.keys(),
+            "first_point": plan.problem(0)?.keys(),
+        });
+        Ok(plan)
+    }
+
+    pub fn runs(&self) -> usize {
+        self.points * self.options.runs
+    }
+
+    /// The value of each key at a point. The last key changes fastest.
+    pub fn values(&self, mut point: usize) -> Vec<&'a str> {
+        let mut chosen: Vec<&str> = self
+            .options
+            .grid
+            .iter()
+            .rev()
+            .map(|(_, values)| {
+                let value = &values[point % values.len()];
+                point /= values.len();
+                value.as_str()
+            })
+            .collect();
+        chosen.reverse();
+        chosen
+    }
+
+    /// The problem at a point, with its method chosen.
+    pub fn problem(&self, point: usize) -> Result<reticent_model::Problem, Error> {
+        let mut changed = self.problem.clone();
+        for ((key, _), value) in self.options.grid.iter().zip(self.values(point)) {
+            if key == "method.name" {
+                changed.set_method(value.trim_matches('"'))
+            } else {
+                changed.set(key, value)
+            }?;
+        }
+        let mut problem = changed.document.problem().map_err(Error::input)?;
+        let fits = registry::settle(&mut problem).and_then(|method| method.fit(&problem));
+        fits.map(|_| problem).map_err(|error| Error::input(changed.document.locate(error)))
+    }
+
+    pub fn header(&self) -> String {
+        let keys = self.options.grid.iter().map(|(key, _)| key.as_str());
+        line(["run", "point"].into_iter().chain(keys).chain(RESULTS))
+    }
+}
+
+/// A line of CSV.
+pub fn line(cells: impl IntoIterator<Item = impl AsRef<[u8]>>) -> String {
+    let mut writer = csv::WriterBuilder::new().buffer_capacity(256).from_writer(Vec::new());
+    let bytes = writer.write_record(cells).ok().and_then(|()| writer.into_inner().ok());
+    String::from_utf8_lossy(&bytes.unwrap_or_default()).into_owned()
+}
