@@ -28,11 +28,16 @@ def parser(description: str | None, data: bool = True) -> argparse.ArgumentParse
 
 
 def run(
-    programs: Path, problem: Keys, folder: Path, seconds: float = 300, launcher: Sequence[str] = ()
+    programs: Path,
+    problem: Keys,
+    folder: Path,
+    seconds: float = 300,
+    launcher: Sequence[str] = (),
+    job: str = "run",
 ) -> Keys:
     """Runs a problem into a folder. Returns its summary, or a status and the reason for none."""
     (folder / "problem.json").write_text(json.dumps(problem))
-    command = [programs / "reticent", "run", folder / "problem.json", "--json", "--out", folder]
+    command = [programs / "reticent", job, folder / "problem.json", "--json", "--out", folder]
     try:
         done = subprocess.run(
             [*launcher, *map(str, command)], capture_output=True, text=True, timeout=seconds

@@ -35,7 +35,9 @@ def with_daqp(p: Array, g: Array, q: Array, h: Array) -> tuple[Array, float]:
 def with_osqp(p: Array, g: Array, q: Array, h: Array) -> float:
     solver = osqp.OSQP()
     upper, rows = sparse.triu(p, format="csc"), sparse.csc_matrix(g)
-    solver.setup(upper, q, rows, np.full(len(h), -np.inf), h, eps_abs=1e-9, eps_rel=1e-9, verbose=False)
+    solver.setup(
+        upper, q, rows, np.full(len(h), -np.inf), h, eps_abs=1e-9, eps_rel=1e-9, verbose=False
+    )
     return float(solver.solve(raise_error=False).info.solve_time)
 
 

@@ -53,7 +53,8 @@ fn a_random_scenario_is_reported_on_seeds_that_the_tuning_never_saw() {
         reticent::compare(&problem(&[("loop.w_covariance", "1e-4")]), quick()).unwrap();
     let held_out = comparison.winner().unwrap().held_out.unwrap();
     assert!(
-        held_out.transmissions.is_sorted_by(|a, b| a < b) && held_out.cost_over_allowance[1] < 1.1
+        held_out.cost_over_allowance.is_sorted_by(|a, b| a < b)
+            && held_out.cost_over_allowance[1] < 1.1
     );
     let ranks: Vec<_> = comparison
         .rows

@@ -15,6 +15,7 @@ pub struct BudgetLaw<'a> {
     income: f64,
     share: f64,
     by_price: bool,
+    aim: Option<usize>,
 }
 
 impl<'a> BudgetLaw<'a> {
@@ -31,13 +32,23 @@ impl<'a> BudgetLaw<'a> {
         share: f64,
     ) -> Self {
         assert!(offsets.len() == holds.entries());
-        Self { holds, offsets, regret_weight, income, share, by_price: false }
+        Self { holds, offsets, regret_weight, income, share, by_price: false, aim: None }
     }
 
     /// The same law, but with `share` of the budget as the price of a message: of the waits that the
     /// budget covers, it takes the one that is cheapest per tick, that price included.
     pub const fn by_price(self) -> Self {
         Self { by_price: true, ..self }
+    }
+
+    /// The same law, but a watching sensor always sends the input of this entry, and does so when the
+    /// held one has moved too far from it or the budget would run out.
+    ///
+    /// # Panics
+    /// If there is no such entry.
+    pub const fn aiming(self, entry: usize) -> Self {
+        assert!(entry < self.offsets.len());
+        Self { aim: Some(entry), ..self }
     }
 
     /// The length of the scratch space that a decision needs.
@@ -63,11 +74,14 @@ impl<'a> BudgetLaw<'a> {
         u: &mut [f64],
         scratch: &mut [f64],
     ) -> bool {
-        let allowed = self.income + self.share * *budget;
+        let threshold = self.income + self.share * *budget;
+        let allowed = if self.aim.is_some() { self.income + *budget } else { threshold };
         let mut regret = self.regret(x, u, scratch);
-        let keep = !must_send && regret <= allowed;
+        let keep = !must_send
+            && regret <= allowed
+            && self.aim.is_none_or(|entry| self.distance(entry, x, u, scratch) <= threshold);
         if !keep {
-            let (entry, _) = self.longest_affordable(x, *budget, scratch);
+            let entry = self.aim.unwrap_or_else(|| self.longest_affordable(x, *budget, scratch).0);
             self.holds.input(entry, x, u);
             regret = self.regret(x, u, scratch);
             if regret > allowed {
@@ -97,8 +111,13 @@ impl<'a> BudgetLaw<'a> {
 
     /// The regret of applying `u` for one tick at `x`.
     pub fn regret(&self, x: &[f64], u: &[f64], scratch: &mut [f64]) -> f64 {
+        self.distance(0, x, u, scratch)
+    }
+
+    /// How far `u` is from the input of an entry, weighted as regret is.
+    fn distance(&self, entry: usize, x: &[f64], u: &[f64], scratch: &mut [f64]) -> f64 {
         let gap = &mut scratch[..u.len()];
-        self.holds.input(0, x, gap);
+        self.holds.input(entry, x, gap);
         gap.iter_mut().zip(u).for_each(|(optimal, u)| *optimal -= u);
         quadratic(self.regret_weight, gap)
     }
