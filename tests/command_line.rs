@@ -1,6 +1,7 @@
 //! The command line, used as a user would.
 
 use serde_json::{Value, json};
+use std::collections::BTreeSet;
 use std::fs;
 use std::process::Command;
 use tempfile::TempDir;
@@ -224,4 +225,42 @@ fn the_report_stands_alone_and_keeps_names_as_text() {
     let page = folder.read("o/report.html");
     assert!(!page.contains("<script") && !page.contains("<img") && !page.contains("http"));
     assert_eq!(page.matches("<svg").count(), 2 * 6 + 2);
+}
+
+#[test]
+fn the_schema_has_the_keys_that_the_reader_accepts() {
+    let folder = Folder::with(BARE);
+    let schema: Value = serde_json::from_str(&folder.call("schema").out).unwrap();
+    let (parts, mut tables) = (&schema["properties"], Vec::new());
+    tables.push(("--set loop.zz=1".to_string(), &schema["definitions"]["loop"]));
+    tables
+        .extend(["network", "simulation"].map(|name| (format!("--set {name}.zz=1"), &parts[name])));
+    for case in parts["method"]["allOf"].as_array().unwrap() {
+        tables.push((
+            format!(
+                "--method {} --set zz=1",
+                case["if"]["properties"]["name"]["const"].as_str().unwrap()
+            ),
+            &case["then"],
+        ));
+    }
+    assert_eq!(tables.len(), 3 + reticent::methods().len());
+    let mut differences = Vec::new();
+    for (options, table) in tables {
+        let refusal = folder.call(&format!("run p.toml {options}")).err;
+        let accepted: BTreeSet<&str> = refusal
+            .split("The choices are ")
+            .skip(1)
+            .flat_map(|choices| choices.trim().split(", "))
+            .collect();
+        let listed: BTreeSet<&str> =
+            table["properties"].as_object().unwrap().keys().map(String::as_str).collect();
+        differences.extend(
+            accepted
+                .symmetric_difference(&listed)
+                .filter(|&&key| key != "name")
+                .map(|key| format!("{options}: {key}")),
+        );
+    }
+    assert!(differences.is_empty(), "{differences:#?}");
 }

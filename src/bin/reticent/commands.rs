@@ -136,3 +136,8 @@ pub fn example(name: Option<&str>) -> Result<Output, Error> {
         listed,
     ))
 }
+
+pub fn schema() -> Output {
+    let text = include_str!("../../../problem.schema.json");
+    Output { json: text.into(), ..Output::new(text.into(), ()) }
+}

@@ -72,6 +72,8 @@ enum Command {
         /// A problem file.
         file: Option<PathBuf>,
     },
+    /// Print the JSON Schema of a problem file, for completion in editors.
+    Schema,
     /// List the examples, or print one as a problem file.
     Example {
         /// The example. Every method has one under its own name.
@@ -172,6 +174,7 @@ fn main() -> ExitCode {
         }
         Command::Verify { design } => commands::verify(&design),
         Command::Methods { file } => commands::methods(file.as_deref()),
+        Command::Schema => Ok(commands::schema()),
         Command::Example { name } => commands::example(name.as_deref()),
     };
     let output = match outcome {
