@@ -22,8 +22,9 @@ JOBS = [
 WIDTHS = {"screen": 360, "print": 720}
 SMALLEST_TEXT = 9.0
 MEASURE = """() => {
-  const sizes = [...document.querySelectorAll('p, td, svg text')].map(each =>
-    parseFloat(getComputedStyle(each).fontSize) * (each.getScreenCTM?.().a ?? 1));
+  const sizes = [...document.querySelectorAll('p, td, svg text')]
+    .filter(each => each.textContent.trim()).map(each =>
+    parseFloat(getComputedStyle(each).fontSize) * (each.ownerSVGElement?.getScreenCTM().a ?? 1));
   const plots = document.querySelectorAll('svg').length;
   return [document.documentElement.scrollWidth, Math.min(...sizes), plots];
 }"""

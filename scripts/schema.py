@@ -16,7 +16,9 @@ MATRIX: Schema = {"type": ["number", "array", "string"]}
 POSITIVE: Schema = {"type": "number", "exclusiveMinimum": 0}
 COUNT: Schema = {"type": "integer", "minimum": 1}
 TYPES: dict[str, Schema] = {
-    **dict.fromkeys("A B C E K N Q R x0 w_covariance v_covariance".split(), MATRIX),
+    **dict.fromkeys(
+        ["A", "B", "C", "E", "K", "N", "Q", "R", "x0", "w_covariance", "v_covariance"], MATRIX
+    ),
     **dict.fromkeys(["dt", "tick", "duration", "cycles"], POSITIVE),
     **dict.fromkeys(["copies", "channels"], COUNT),
     "name": {"type": "string"},
