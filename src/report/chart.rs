@@ -143,19 +143,19 @@ impl Chart<'_> {
         let mut chart = ChartBuilder::on(&area)
             .margin(14)
             .margin_right(40)
-            .x_label_area_size(78)
-            .y_label_area_size(if self.y_label.is_empty() { 110 } else { 140 })
+            .x_label_area_size(84)
+            .y_label_area_size(if self.y_label.is_empty() { 125 } else { 160 })
             .build_cartesian_2d(
                 Axis::new(&self.x, self.decades),
                 Axis::new(&self.y, self.whole_y),
             )?;
-        let font = ("sans-serif", 31).into_font().color(&RGBColor(70, 76, 84));
+        let font = ("sans-serif", 36).into_font().color(&RGBColor(70, 76, 84));
         let power = |exponent: &f64| number(10f64.powf(*exponent));
         let mut mesh = chart.configure_mesh();
         if self.decades {
             mesh.x_label_formatter(&power);
         }
-        mesh.x_labels(8)
+        mesh.x_labels(7)
             .y_labels(7)
             .max_light_lines(0)
             .bold_line_style(RGBColor(230, 233, 237).stroke_width(2))
