@@ -16,7 +16,7 @@ JOBS = [
     ["run", "two-tanks"],
     ["run", "platoon"],
     ["run", "periodic-mpc"],
-    ["compare", "multiloop-mpc", "--evaluations", "3"],
+    ["compare", "multiloop-mpc", "--evaluations", "3", "--slack", "1"],
     ["sweep", "cost-budget", "--vary", "network.loss=0,0.2", "--runs", "3"],
 ]
 WIDTHS = {"screen": 360, "print": 720}

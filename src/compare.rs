@@ -249,9 +249,12 @@ impl fmt::Display for Comparison {
             )?;
         }
         writeln!(f)?;
-        self.left_out
-            .iter()
-            .try_for_each(|each| writeln!(f, "{} is left out: {}.", each.method, each.reason))?;
+        for LeftOut { method, reason } in &self.left_out {
+            match reason.strip_prefix(&format!("{method} ")) {
+                Some(rest) => writeln!(f, "{method} is left out: it {rest}.")?,
+                None => writeln!(f, "{method} is left out: {reason}.")?,
+            }
+        }
         match self.winner().map(|row| &row.summary) {
             Some(best) if best.status == Status::Certified => {
                 writeln!(f, "\nThe winner is {}. {}", best.method, best.guarantee)

@@ -161,6 +161,11 @@ fn recordings_are_read_however_they_were_saved() {
     assert!(
         open(b"1,x\n2,3\n", "simulation.disturbance").unwrap_err().contains("line 1, column 2")
     );
+    for failed in ["#N/A", "#DIV/0!", "#NAME?", "####"] {
+        let text = format!("# A comment\n1,2\n{failed},3\n4,5\n");
+        let error = open(text.as_bytes(), "simulation.disturbance").unwrap_err();
+        assert!(error.contains("line 3, column 1"), "{error}");
+    }
     assert!(open(b"1.234;2,5\n", "simulation.disturbance").unwrap_err().contains("ambiguous"));
     assert_eq!(
         open(b"t,received\n0,1\n1,0\n", "network.loss").unwrap().network.loss,

@@ -15,7 +15,7 @@ pub fn parse(text: &str) -> Result<Table, String> {
     let is_blank = |line: &str| line.chars().all(|c| c.is_whitespace() || ",;\"".contains(c));
     let lines: Vec<(usize, &str)> =
         (1..).zip(text.lines()).filter(|(_, line)| !is_blank(line)).collect();
-    let is_comment = |line: &str| line.trim_start().starts_with(['#', '%']);
+
     let last = lines.iter().rfind(|(_, line)| !is_comment(line)).ok_or("it holds no numbers")?.1;
     let delimiter =
         [b';', b'\t', b','].into_iter().find(|&d| last.contains(d as char)).unwrap_or(b' ');
@@ -56,6 +56,16 @@ pub fn parse(text: &str) -> Result<Table, String> {
         header: header.filter(|names| names.len() == width),
         rows: Matrix::from_rows(&rows),
     })
+}
+
+/// A spreadsheet writes a failed cell as `#N/A`, `#DIV/0!` or `####`. Such a row is data gone wrong,
+/// and skipping it would shift all that follow.
+fn is_comment(line: &str) -> bool {
+    let first = line.trim_start().split([',', ';', '\t', ' ']).next().unwrap_or_default();
+    let failed = first == "#N/A"
+        || first.ends_with(['!', '?']) && !first.contains(char::is_lowercase)
+        || first.starts_with("###") && line.contains([',', ';', '\t']);
+    first.starts_with('%') || first.starts_with('#') && !failed
 }
 
 fn split(line: &str, delimiter: u8) -> Result<Vec<String>, csv::Error> {
