@@ -39,8 +39,6 @@ pub(super) struct Model {
     pub bounds: Vec<Vec<f64>>,
     /// What an error of the state adds to `[x; u]` at each step, while the plan undoes it.
     pub responses: Vec<Matrix>,
-    /// The entries of `[x; u]` that have a target.
-    aimed: usize,
 }
 
 impl Model {
@@ -50,16 +48,11 @@ impl Model {
         require((2..=MOST_STEPS).contains(&horizon), "the horizon is out of range")?;
         check::shape("the gain", &law.gain, m, n)?;
         law.recovery.iter().try_for_each(|gain| check::shape("a recovery gain", gain, m, n))?;
+        let usable = |set: &Polytope, size| set.is_well_formed(size) && set.surrounds_origin();
+        require(usable(&law.target, n) && usable(&law.input_target, m), "a target is malformed")?;
+        let all = limits.x.product(&limits.u).intersection(&law.target.product(&law.input_target));
         require(
-            law.target.is_well_formed(n) && law.target.surrounds_origin(),
-            "the target is malformed",
-        )?;
-        let targets =
-            law.target.product(&single.u_target.clone().unwrap_or_else(|| Polytope::whole(m)));
-        let all = limits.x.product(&limits.u).intersection(&targets);
-        let aimed = if single.u_target.is_some() { n + m } else { n };
-        require(
-            mpc::is_affordable(horizon * (m + aimed), horizon * all.h.len() + law.terminal.h.len()),
+            mpc::is_affordable(horizon * (n + 2 * m), horizon * all.h.len() + law.terminal.h.len()),
             "the programme is too large to solve online; a longer tick needs a shorter horizon",
         )?;
         let stage = stage(single, &law.region);
@@ -75,7 +68,7 @@ impl Model {
             responses.push(response);
         }
         responses.push(Matrix::stack(&[&error, &Matrix::zeros(m, n)]));
-        Ok(Self { stage, limits, rows: all.g, bounds, responses, aimed })
+        Ok(Self { stage, limits, rows: all.g, bounds, responses })
     }
 
     /// The number of rows that are limits.
@@ -89,9 +82,9 @@ impl Model {
         Polytope { g: &self.rows * under, h: self.bounds[self.bounds.len() - 1].clone() }
     }
 
-    /// The number of weighted distances of one step.
-    pub fn distances(&self) -> usize {
-        self.aimed
+    /// The bounds of the programme's rows.
+    pub fn row_bounds(&self, law: &Law) -> Vec<f64> {
+        [&self.bounds.concat()[self.limits.x.h.len()..], &law.terminal.h].concat()
     }
 
     /// The programme in the inputs and the distances to the targets. Its result is the inputs. If it
@@ -100,11 +93,10 @@ impl Model {
     pub fn tables(&self, law: &Law, full: bool) -> Option<Tables> {
         let (n, m, horizon) = (self.stage.states(), self.stage.inputs(), law.horizon());
         let (feedbacks, _) = Feedback::over_horizon(&self.stage, &Matrix::zeros(n, n), horizon)?;
-        let (each, count, limiting) = (m + self.aimed, self.rows.nrows(), self.limiting());
+        let (each, count, limiting) = (n + 2 * m, self.rows.nrows(), self.limiting());
         let width = n + horizon * each;
-        let unweighted =
-            self.stage.weight().block(0..self.aimed, 0..self.aimed).cholesky()?.inverse()?.t();
-        let moved = -(self.rows.block(limiting..count, 0..self.aimed) * unweighted);
+        let unweighted = self.stage.weight().cholesky()?.inverse()?.t();
+        let moved = -(self.rows.block(limiting..count, 0..n + m) * unweighted);
         // Each is a map from [x_0; y].
         let identity = Matrix::identity(width);
         let (map, mut state) = (self.stage.map(), identity.block(0..n, 0..width));
@@ -124,7 +116,6 @@ impl Model {
         // No plan can change its first state.
         let given = self.limits.x.h.len();
         let rows = Matrix::stack(&[&stacked(&values), &(&law.terminal.g * &state)]);
-        let bounds = [&self.bounds.concat()[given..], &law.terminal.h].concat();
         if full {
             let (seen, closed) = (self.admissible(&law.gain).g, self.stage.closed_loop(&law.gain));
             for _ in 1..horizon {
@@ -136,7 +127,7 @@ impl Model {
         let (result, kept) = (stacked(&inputs), given..rows.nrows());
         Some(Tables::least_norm(
             &rows.block(kept.clone(), n..width),
-            &bounds,
+            &self.row_bounds(law),
             &-rows.block(kept, 0..n),
             result.block(0..result.nrows(), 0..n),
             &result.block(0..result.nrows(), n..width),

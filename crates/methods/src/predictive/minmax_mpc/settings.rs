@@ -26,8 +26,8 @@ pub struct Settings {
     pub longest_steps: Option<usize>,
     /// Where a history's cost ends.
     pub objective: Objective,
-    /// The kind of set in which a plan ends.
-    pub terminal_set: TerminalSet,
+    /// The kind of set in which a plan ends; a polytope if absent and not too complex.
+    pub terminal_set: Option<TerminalSet>,
     /// The terminal cost that goes with the loop's `K`; both are designed if absent.
     pub terminal_cost: Option<Matrix>,
 }
@@ -44,11 +44,10 @@ pub enum Objective {
 }
 
 /// The kind of set in which a plan ends.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum TerminalSet {
     /// The largest invariant polytope.
-    #[default]
     Polytope,
     /// A level set of the terminal cost.
     Ellipsoid,

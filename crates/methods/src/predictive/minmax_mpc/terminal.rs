@@ -13,6 +13,9 @@ use serde::{Deserialize, Serialize};
 /// The fractions by which the LMI is made strict, in the order in which they are tried.
 const STRICTNESS: [f64; 4] = [1e-6, 1e-6, 1e-4, 1e-2];
 
+/// Above the first number of states the LMI is the last resort. Above the second it takes too long.
+const MOST_STATES: (usize, usize) = (6, 12);
+
 /// The set in which a plan ends.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -90,6 +93,7 @@ pub(super) fn check_cost(holds: &[Lq], cost: &Matrix, gain: &Matrix) -> Result<(
 }
 
 /// The terminal cost of least trace with its gain, for a plant over one tick. A given gain is kept.
+/// Where the LMI fails or is too large, it is a multiple of the longest hold's Riccati solution.
 pub fn terminal_cost(
     tick: &Lq,
     period: usize,
@@ -101,7 +105,10 @@ pub fn terminal_cost(
     let lqr = riccati::solve(Time::Discrete, longest)?;
     let mut guess = (lqr.p, gain.cloned().unwrap_or(lqr.k));
     let proves = |(cost, gain): &(Matrix, Matrix)| check_cost(&holds, cost, gain).is_ok();
-    for (attempt, strictness) in STRICTNESS.into_iter().enumerate() {
+    let scaled = scaled_up(&holds, &guess).filter(proves);
+    let most = if scaled.is_some() { MOST_STATES.0 } else { MOST_STATES.1 };
+    let attempts = if tick.states() > most { 0 } else { STRICTNESS.len() };
+    for (attempt, strictness) in STRICTNESS.into_iter().take(attempts).enumerate() {
         if proves(&guess) {
             break;
         }
@@ -109,7 +116,16 @@ pub fn terminal_cost(
             guess = better;
         }
     }
-    Some(guess).filter(proves)
+    Some(guess).filter(proves).or(scaled)
+}
+
+/// The least multiple of a cost that pays for every hold, if the cost falls over each.
+fn scaled_up(holds: &[Lq], (cost, gain): &(Matrix, Matrix)) -> Option<(Matrix, Matrix)> {
+    let factor = holds.iter().try_fold(0.0, |factor: f64, hold| {
+        let fall = cost - cost.congruence(&hold.closed_loop(gain));
+        Some(factor.max(definite::ratio_range(&hold.cost_under(gain), &fall)?.1))
+    })?;
+    Some((cost * (factor * (1.0 + STRICTNESS[0])), gain.clone()))
 }
 
 /// The LMI in coordinates in which a guess of the cost is the identity, and its gain is zero.
