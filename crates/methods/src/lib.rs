@@ -9,6 +9,7 @@ pub mod constrained;
 pub mod frame;
 pub mod offline;
 pub mod predictive;
+pub mod practical;
 pub mod registry;
 pub mod scheduling;
 pub mod self_triggered;

@@ -1,7 +1,7 @@
 //! The list of methods, and the choice among them.
 
 use crate::frame::{AnyMethod, EachLoop, Erased, Method, assumptions};
-use crate::{classic, constrained, offline, predictive, scheduling, self_triggered};
+use crate::{classic, constrained, offline, practical, predictive, scheduling, self_triggered};
 use reticent_model::{InputError, Key, Problem, nearest};
 
 /// Every method. Of those that may be the default, the better comes first.
@@ -26,6 +26,7 @@ pub static METHODS: &[&dyn AnyMethod] = &[
     entry::<EachLoop<predictive::minmax_mpc::MinmaxMpc>>(),
     entry::<scheduling::priority::PriorityScheduling>(),
     entry::<scheduling::lossy::LossyScheduling>(),
+    entry::<EachLoop<practical::event_pid::EventPid>>(),
 ];
 
 const fn entry<M: Method>() -> &'static dyn AnyMethod {

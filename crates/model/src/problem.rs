@@ -1,6 +1,8 @@
 //! The validated problem: every shape agrees, and every default is filled in.
 
-use crate::{Delay, Disturbance, Formulas, InputError, Key, Network, Scenario, Tracking, read};
+use crate::{
+    Delay, Disturbance, Formulas, InputError, Key, Network, Pids, Scenario, Tracking, read,
+};
 use reticent_math::sampling::snap;
 use reticent_math::sets::Polytope;
 use reticent_math::{Lq, Matrix, Time};
@@ -41,6 +43,8 @@ pub struct Loop {
     pub plant: Plant,
     /// The formulas of a plant that is nonlinear or uncertain, and of its controller.
     pub formulas: Option<Formulas>,
+    /// The user's PID controllers.
+    pub pids: Option<Pids>,
     /// Setpoints and loads.
     pub tracking: Option<Tracking>,
     /// The initial state.

@@ -73,6 +73,10 @@ fn loop_keys(copies: &[Loop], network_delay: Delay) -> Value {
         "delay": (each.delay != network_delay).then(|| delay_keys(each.delay)),
         "copies": copied.then_some(copies.len()),
     }));
+    if let Some(pids) = &each.pids {
+        (keys["pid"], keys["cascade"]) = (json!(pids.blocks), json!(pids.cascade));
+        keys["decoupler"] = json!(pids.decoupler);
+    }
     if let Some(tracking) = &each.tracking {
         keys["tracks"] = tracking.outputs.iter().map(|output| output + 1).collect();
         (keys["setpoint"], keys["load"]) = (json!(tracking.setpoints), json!(tracking.loads));

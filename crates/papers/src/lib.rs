@@ -9,6 +9,7 @@ mod defaults;
 mod delay_codesign;
 mod event_mpc;
 mod invariant_scheduling;
+mod event_pid;
 mod l2_consistent;
 mod lossy_scheduling;
 mod lyapunov_stc;
@@ -55,6 +56,7 @@ pub static PAPERS: &[Paper] = &[
     minmax_mpc::PAPER,
     priority_scheduling::PAPER,
     lossy_scheduling::PAPER,
+    event_pid::PAPER,
 ];
 
 /// The figures of a paper, from the text of a file with its `data`.

@@ -38,6 +38,11 @@ impl Sampled {
         })
     }
 
+    /// The last sample, followed by the controller's state at that time.
+    pub fn state(&self, states: usize) -> impl Iterator<Item = &f64> {
+        self.variables[..states].iter().chain(&self.variables[self.own.clone()])
+    }
+
     /// The input at a sample, `elapsed` after the last one in the plant's time unit. Meanwhile the
     /// controller's state has moved under that last sample.
     pub fn command(&mut self, x: &[f64], elapsed: f64) -> &[f64] {

@@ -4,7 +4,7 @@ use super::changes::{self, ChangeKeys};
 use super::formulas::FormulaKeys;
 use super::plant::{Described, PlantKeys};
 use super::values::{self, MOST_DIMENSIONS};
-use super::{Folder, limits, network, tracking};
+use super::{Folder, limits, network, pid, tracking};
 use crate::{Delay, InputError, Key, Loop};
 
 use reticent_math::sets::Polytope;
@@ -39,6 +39,10 @@ pub struct LoopKeys {
     controller_dynamics: Vec<String>,
     #[serde(default)]
     parameters: Map<String, Value>,
+    pid: Option<Value>,
+    #[serde(default)]
+    cascade: bool,
+    decoupler: Option<Value>,
     setpoint: Option<Value>,
     load: Option<Value>,
     tracks: Option<Vec<usize>>,
@@ -179,6 +183,7 @@ impl LoopKeys {
             },
             changes: Vec::new(),
             formulas,
+            pids: None,
             tracking: None,
             w_covariance: weight(&self.w_covariance, "w_covariance", disturbances, "disturbance")?
                 .filter(|w| w.max_abs() > 0.0),
@@ -189,12 +194,16 @@ impl LoopKeys {
             plant,
         };
         check_cross_weight(&each, &key.child("N"))?;
+        each.pids =
+            pid::read(&each, self.pid.as_ref(), self.cascade, self.decoupler.as_ref(), folder)?;
+        let steps = self.setpoint.is_some() || self.load.is_some() || self.tracks.is_some();
+        let tracks = pid::tracks(&each, self.tracks.as_ref())?.filter(|_| steps);
         each.changes = changes::read(&self.change, &each, key, folder)?;
         each.tracking = tracking::read(
             &each,
             self.setpoint.as_ref(),
             self.load.as_ref(),
-            self.tracks.as_deref(),
+            tracks.as_deref(),
             folder,
         )?;
         Ok((

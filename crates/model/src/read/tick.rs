@@ -3,7 +3,7 @@
 use super::values;
 use crate::{InputError, Key, Loop};
 use reticent_math::format::number;
-use reticent_math::{Complex, Time, riccati};
+use reticent_math::{Complex, Matrix, Time, riccati, whole};
 
 /// A chosen tick gives a run at least this many steps and, if stability allows, at most that many.
 const STEPS: (f64, f64) = (50.0, 20_000.0);
@@ -60,5 +60,28 @@ fn suited(each: &Loop, duration: Option<f64>) -> f64 {
     if let Some(duration) = duration {
         tick = tick.max((duration / STEPS.1).min(0.2 / unstable)).min(duration / STEPS.0);
     }
-    format!("{:.0e}", tick.clamp(1e-59, 1e59)).parse().unwrap_or(tick)
+    let tick = tick.min(pid_tick(each));
+    let tick = format!("{:.0e}", tick.clamp(1e-59, 1e59)).parse().unwrap_or(tick);
+    // Sensors of a stated period sample on ticks.
+    let pids = each.pids.iter().flat_map(|pids| &pids.blocks);
+    let periods: Vec<f64> = pids.filter_map(|pid| pid.period).collect();
+    let unit = (!periods.is_empty()).then(|| whole::common_unit(&periods, 200.0)).flatten();
+    unit.map_or(tick, |unit| unit / (unit / tick).round().clamp(1.0, 20.0))
+}
+
+/// The longest tick that suits a loop's PIDs: well within their filters and integral times, and
+/// within the time constant of each proportional loop.
+fn pid_tick(each: &Loop) -> f64 {
+    let Some(pids) = &each.pids else { return f64::INFINITY };
+    let (a, b) = (&each.plant.a, &each.plant.b * &pids.decoupler);
+    let c = each.c.clone().unwrap_or_else(|| Matrix::identity(each.states()));
+    let driving = pids.blocks[pids.blocks.len() - b.ncols()..]
+        .iter()
+        .map(|pid| c.row(pid.output - 1).iter().map(|entry| entry * pid.kp).collect::<Vec<_>>());
+    let closed = (a - b * Matrix::from_rows(&driving.collect::<Vec<_>>())).spectral_radius();
+    let own = pids.blocks.iter().flat_map(|pid| {
+        [pid.filter.map(|time| 0.5 * time), (pid.kp != 0.0).then(|| 0.1 * (pid.kp / pid.ki).abs())]
+    });
+    let quickened = (closed > 1.5 * a.spectral_radius()).then(|| 0.2 / closed);
+    own.chain([quickened]).flatten().fold(f64::INFINITY, f64::min)
 }

@@ -1,0 +1,196 @@
+//! The paper's test: the derivative of a Lyapunov-Krasovskii functional, as one quadratic form.
+//!
+//! Its variables are the state `x` of the plant and the controller; how far the controller's state
+//! has moved since the tick; for each sensor the error of its sample and, under derivative action,
+//! its output a period ago with that error; and the error of the held input.
+
+use crate::frame::{Failure, Single, check};
+use crate::shared::pid::{Controller, pick};
+use reticent_math::cone::{Affine, Program};
+use reticent_math::{Matrix, Time, lyapunov, search};
+use std::f64::consts::PI;
+
+/// The most states for which the programme is solved.
+pub const LARGEST: usize = 20;
+const WIRTINGER: f64 = PI * PI / 4.0;
+
+/// An unknown matrix `X`, which adds `factor (left' X right + right' X left) / 2` for each term.
+struct Unknown {
+    /// The typical size of the vector that it weighs.
+    sizes: Vec<f64>,
+    terms: Vec<(f64, Matrix, Matrix)>,
+}
+
+/// The form, which must be negative definite.
+pub struct Form {
+    /// `P` first, then `W_0`, then for each sensor `W_i` and any `Wbar_i`, `Q_i`, `R_i`.
+    unknowns: Vec<Unknown>,
+    effort: Matrix,
+    error: Matrix,
+    /// The typical size of each variable.
+    sizes: Vec<f64>,
+}
+
+impl Form {
+    /// `None` if the loop has no single point of rest.
+    pub fn new(single: Single<'_>, controller: &Controller, rate: f64) -> Option<Self> {
+        let (plant, own, layout) = (single.states(), controller.layout[1].end, &controller.layout);
+        let (n, m, tick) = (plant + own, single.inputs(), single.tick());
+        let pids = &single.pids.as_ref()?.blocks;
+        let derivatives = pids.iter().filter(|pid| pid.filter.is_some()).count();
+        let width = n + own + pids.len() + 2 * derivatives + m;
+        let (x, moved, error) =
+            (pick(0..n, width), pick(n..n + own, width), pick(width - m..width, width));
+        let mut next = n + own;
+        let mut scalar = || {
+            next += 1;
+            pick(next - 1..next, width)
+        };
+        let seen = Matrix::beside(&[&controller.c, &Matrix::zeros(pids.len(), own)]);
+        let mut signals = Matrix::zeros(controller.width(), width);
+        signals.set_block(0, 0, &(pick(plant..n, width) + &moved));
+        let mut sensors = Vec::new();
+        for (i, pid) in pids.iter().enumerate() {
+            let (c, age) = (seen.block(i..i + 1, 0..n), scalar());
+            let past = pid.filter.map(|_| (scalar(), scalar()));
+            signals.set_block(layout[2].start + i, 0, &(&c * &x + &age));
+            past.iter().for_each(|(z, age)| signals.set_block(layout[3].start + i, 0, &(z + age)));
+            sensors.push((c, age, past));
+        }
+        let u = &controller.output * &signals;
+        let (effort, held) = (&u - controller.steady_input(&single)? * &signals, u + &error);
+        signals.set_block(layout[6].start, 0, &held);
+        let drift = &single.plant.a * pick(0..plant, width) + &single.plant.b * held;
+        let f = Matrix::stack(&[&drift, &(&controller.rate * signals)]);
+
+        // The loop without sampling gives the sizes: those at which each state adds 1 to the effort.
+        let mut ideal = x.t();
+        for (c, _, past) in &sensors {
+            past.iter().for_each(|(z, _)| ideal += z.t() * c);
+        }
+        let states = state_sizes(&(&f * &ideal), &(&effort * ideal), rate);
+        let mut sizes = [&states[..], &states[plant..]].concat();
+        let square = |factor: f64, of: &Matrix| (factor, of.clone(), of.clone());
+        let reach = |time: f64| time * time * (2.0 * rate * time).exp();
+        let mut unknowns = vec![Unknown {
+            sizes: states.iter().map(|size| size * rate.sqrt()).collect(),
+            terms: vec![(2.0, x.clone(), f.clone()), square(2.0 * rate, &x)],
+        }];
+        if own > 0 {
+            let terms =
+                vec![square(reach(tick), &f.block(plant..n, 0..width)), square(-WIRTINGER, &moved)];
+            unknowns.push(Unknown { sizes: states[plant..].to_vec(), terms });
+        }
+        for ((c, age, past), sensor) in sensors.iter().zip(&controller.sensors) {
+            let (period, y, slope) = (sensor[1] as f64 * tick, c * &x, c * &f);
+            let size = c.scaled(&[1.0], &states).norm_frobenius().max(1e-100);
+            let (fade, sampling) =
+                ((-2.0 * rate * period).exp(), square(reach(tick + period), &slope));
+            let mut add = |terms| unknowns.push(Unknown { sizes: vec![size], terms });
+            add(vec![sampling.clone(), square(-WIRTINGER, age)]);
+            sizes.push(size);
+            if let Some((z, age)) = past {
+                add(vec![sampling, square(-WIRTINGER * fade, age)]);
+                add(vec![square(1.0, &y), square(-fade, z)]);
+                add(vec![square(period * period, &slope), square(-fade, &(&y - z))]);
+                sizes.extend([size; 2]);
+            }
+        }
+        sizes.resize(width, 1.0);
+        Some(Self { unknowns, effort, error, sizes })
+    }
+
+    /// That the functional is positive, and the form negative definite.
+    pub fn check(&self, matrices: &[Matrix], weight: &Matrix, sigma: f64) -> Result<(), Failure> {
+        check::length("the functional's list of matrices", matrices, self.unknowns.len())?;
+        let mut form = weight.congruence(&self.effort) * sigma - weight.congruence(&self.error);
+        let mut size = check::size_of_congruence(weight, &self.effort) * sigma
+            + weight.congruence(&self.error);
+        for (unknown, matrix) in self.unknowns.iter().zip(matrices) {
+            check::symmetric("a matrix of the functional", matrix, unknown.sizes.len())?;
+            check::positive("a matrix of the functional", matrix, matrix)?;
+            for (factor, left, right) in &unknown.terms {
+                form += left.t() * matrix * right * *factor;
+                size += left.t().abs() * matrix.abs() * right.abs() * factor.abs();
+            }
+        }
+        check::positive("the decrease of the functional", &-form, &size)
+    }
+
+    /// The unknowns, and the form without the terms of the rule, all in their typical sizes.
+    fn declare(&self, program: &mut Program, margin: &Affine) -> (Vec<Affine>, Affine) {
+        let mut form = margin.times(&Matrix::identity(self.sizes.len()));
+        let mut matrices = Vec::new();
+        for Unknown { sizes, terms } in &self.unknowns {
+            let (scaled, units) =
+                (program.symmetric(sizes.len()), reticent_math::balance::reciprocal(sizes));
+            program.require_psd(&scaled - margin.times(&(Matrix::identity(sizes.len()) * 0.01)));
+            for (factor, left, right) in terms {
+                let [left, right] = [left, right].map(|side| side.scaled(&units, &self.sizes));
+                let half = &left.t() * (&scaled * &right) * (0.5 * factor);
+                form = form + half.t() + half;
+            }
+            matrices.push(scaled.congruence(&Matrix::from_diagonal(&units)));
+        }
+        (matrices, form)
+    }
+
+    fn scaled_effort(&self) -> Matrix {
+        self.effort.scaled(&vec![1.0; self.effort.nrows()], &self.sizes)
+    }
+
+    /// The matrices with the widest margin at a threshold, and the weight, if they pass the check.
+    pub fn matrices(&self, given: Option<&Matrix>, sigma: f64) -> Option<(Vec<Matrix>, Matrix)> {
+        let (mut program, m) = (Program::new(), self.error.nrows());
+        let margin = program.scalar();
+        let (matrices, form) = self.declare(&mut program, &margin);
+        let weight = given.map_or_else(|| program.symmetric(m), Affine::from);
+        if given.is_none() {
+            program.require_zero(weight.trace() - m as f64);
+        }
+        program.require_psd(
+            weight.congruence(&self.error)
+                - weight.congruence(&self.scaled_effort()) * sigma
+                - form,
+        );
+        let solution = program.maximize(&margin).ok()?;
+        let matrices: Vec<_> =
+            matrices.iter().map(|m| solution.value(m).symmetric_part()).collect();
+        let weight = solution.value(&weight).symmetric_part();
+        (weight.cholesky().is_some() && self.check(&matrices, &weight, sigma).is_ok())
+            .then_some((matrices, weight))
+    }
+
+    /// The largest threshold with its weight, which a bisection improves unless it is given.
+    pub fn largest(&self, given: Option<&Matrix>) -> Option<(f64, Matrix)> {
+        let (mut program, m) = (Program::new(), self.error.nrows());
+        let mut weight = given.cloned().unwrap_or_else(|| Matrix::identity(m));
+        let sigma = program.scalar();
+        let (_, form) = self.declare(&mut program, &Affine::from(0.0));
+        program.require_psd(
+            -form - sigma.times(&weight.congruence(&self.scaled_effort()))
+                + weight.congruence(&self.error),
+        );
+        // Zero matrices always meet the inequality at a threshold of zero.
+        let fixed =
+            Some(program.maximize(&sigma).ok()?.number(&sigma)).filter(|&sigma| sigma > 1e-6)?;
+        if given.is_some() || m == 1 {
+            return Some((fixed, weight));
+        }
+        let sigma = search::boundary(fixed, (2.0 * fixed).max(1.0), 2e-3, |sigma| {
+            self.matrices(None, sigma).map(|(_, better)| weight = better).is_some()
+        });
+        Some((sigma, weight))
+    }
+}
+
+/// For `x' = A x`, the size of each state at which the effort `F x` has a mean square of about 1.
+fn state_sizes(a: &Matrix, effort: &Matrix, rate: f64) -> Vec<f64> {
+    let energy = lyapunov::solve(Time::Continuous, a, &(effort.t() * effort));
+    let energy = energy.map_or_else(|| vec![1.0 / rate; a.nrows()], |energy| energy.diagonal());
+    let most = energy.iter().copied().fold(1e-200, f64::max);
+    energy
+        .iter()
+        .map(|&energy| (rate * if energy > 1e-20 * most { energy } else { most }).powf(-0.5))
+        .collect()
+}
