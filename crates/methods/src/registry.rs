@@ -27,6 +27,7 @@ pub static METHODS: &[&dyn AnyMethod] = &[
     entry::<scheduling::priority::PriorityScheduling>(),
     entry::<scheduling::lossy::LossyScheduling>(),
     entry::<EachLoop<practical::event_pid::EventPid>>(),
+    entry::<EachLoop<practical::dynamic_stc::DynamicStc>>(),
 ];
 
 const fn entry<M: Method>() -> &'static dyn AnyMethod {

@@ -9,6 +9,7 @@ mod defaults;
 mod delay_codesign;
 mod event_mpc;
 mod invariant_scheduling;
+mod dynamic_stc;
 mod event_pid;
 mod l2_consistent;
 mod lossy_scheduling;
@@ -57,6 +58,7 @@ pub static PAPERS: &[Paper] = &[
     priority_scheduling::PAPER,
     lossy_scheduling::PAPER,
     event_pid::PAPER,
+    dynamic_stc::PAPER,
 ];
 
 /// The figures of a paper, from the text of a file with its `data`.

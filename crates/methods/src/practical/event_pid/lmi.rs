@@ -2,22 +2,22 @@
 //!
 //! Its variables are the state `x` of the plant and the controller; how far the controller's state
 //! has moved since the tick; for each sensor the error of its sample and, under derivative action,
-//! its output a period ago with that error; and the error of the held input.
+//! the state a period ago with the error of that sample; and the error of the held input.
 
 use crate::frame::{Failure, Single, check};
 use crate::shared::pid::{Controller, pick};
 use reticent_math::cone::{Affine, Program};
-use reticent_math::{Matrix, Time, lyapunov, search};
+use reticent_math::{Matrix, Time, balance, lyapunov, search};
 use std::f64::consts::PI;
 
-/// The most states for which the programme is solved.
-pub const LARGEST: usize = 20;
+/// The most variables of a form for which the programme is solved.
+pub const LARGEST: usize = 48;
 const WIRTINGER: f64 = PI * PI / 4.0;
 
 /// An unknown matrix `X`, which adds `factor (left' X right + right' X left) / 2` for each term.
 struct Unknown {
-    /// The typical size of the vector that it weighs.
-    sizes: Vec<f64>,
+    /// The solver finds `Y` with `X = units' Y units`.
+    units: Matrix,
     terms: Vec<(f64, Matrix, Matrix)>,
 }
 
@@ -27,34 +27,35 @@ pub struct Form {
     unknowns: Vec<Unknown>,
     effort: Matrix,
     error: Matrix,
-    /// The typical size of each variable.
-    sizes: Vec<f64>,
+    /// The variables, from those that the solver sees.
+    basis: Matrix,
 }
 
 impl Form {
-    /// `None` if the loop has no single point of rest.
+    /// `None` if the loop has no single point of rest, or is unstable even without sampling.
     pub fn new(single: Single<'_>, controller: &Controller, rate: f64) -> Option<Self> {
         let (plant, own, layout) = (single.states(), controller.layout[1].end, &controller.layout);
         let (n, m, tick) = (plant + own, single.inputs(), single.tick());
         let pids = &single.pids.as_ref()?.blocks;
         let derivatives = pids.iter().filter(|pid| pid.filter.is_some()).count();
-        let width = n + own + pids.len() + 2 * derivatives + m;
+        let width = n + own + pids.len() + (n + 1) * derivatives + m;
         let (x, moved, error) =
             (pick(0..n, width), pick(n..n + own, width), pick(width - m..width, width));
         let mut next = n + own;
-        let mut scalar = || {
-            next += 1;
-            pick(next - 1..next, width)
+        let mut variable = |size: usize| {
+            next += size;
+            pick(next - size..next, width)
         };
         let seen = Matrix::beside(&[&controller.c, &Matrix::zeros(pids.len(), own)]);
         let mut signals = Matrix::zeros(controller.width(), width);
         signals.set_block(0, 0, &(pick(plant..n, width) + &moved));
         let mut sensors = Vec::new();
         for (i, pid) in pids.iter().enumerate() {
-            let (c, age) = (seen.block(i..i + 1, 0..n), scalar());
-            let past = pid.filter.map(|_| (scalar(), scalar()));
+            let (c, age) = (seen.block(i..i + 1, 0..n), variable(1));
+            let past = pid.filter.map(|_| (variable(n), variable(1)));
             signals.set_block(layout[2].start + i, 0, &(&c * &x + &age));
-            past.iter().for_each(|(z, age)| signals.set_block(layout[3].start + i, 0, &(z + age)));
+            past.iter()
+                .for_each(|(z, age)| signals.set_block(layout[3].start + i, 0, &(&c * z + age)));
             sensors.push((c, age, past));
         }
         let u = &controller.output * &signals;
@@ -63,41 +64,61 @@ impl Form {
         let drift = &single.plant.a * pick(0..plant, width) + &single.plant.b * held;
         let f = Matrix::stack(&[&drift, &(&controller.rate * signals)]);
 
-        // The loop without sampling gives the sizes: those at which each state adds 1 to the effort.
+        // The solver needs units in which all terms are alike. Those of the state come from the loop
+        // without sampling, and those of an error balance what it adds against what bounds it.
         let mut ideal = x.t();
-        for (c, _, past) in &sensors {
-            past.iter().for_each(|(z, _)| ideal += z.t() * c);
+        for (z, _) in sensors.iter().filter_map(|(_, _, past)| past.as_ref()) {
+            ideal += z.t();
         }
-        let states = state_sizes(&(&f * &ideal), &(&effort * ideal), rate);
-        let mut sizes = [&states[..], &states[plant..]].concat();
+        let units = state_units(&(&f * &ideal), &(&effort * &ideal), rate)?;
+        let states = ideal * units.inverse()?;
+        let mut basis = Matrix::identity(width);
+        basis.set_block(0, 0, &states);
+        let mut set_units = |variable: &Matrix, units: &Matrix| {
+            basis += (units.inverse()? - Matrix::identity(units.nrows())).congruence(variable);
+            Some(units.clone())
+        };
+        let unit = |variable: &Matrix, slope: &Matrix, time: f64| {
+            let adds = (&units * &f * variable.t()).norm_frobenius() / rate
+                + (&effort * variable.t()).norm_frobenius();
+            balance::power_of_two((adds / (time * (slope * &states).norm_frobenius())).sqrt())
+        };
         let square = |factor: f64, of: &Matrix| (factor, of.clone(), of.clone());
         let reach = |time: f64| time * time * (2.0 * rate * time).exp();
         let mut unknowns = vec![Unknown {
-            sizes: states.iter().map(|size| size * rate.sqrt()).collect(),
+            units: &units * rate.powf(-0.5),
             terms: vec![(2.0, x.clone(), f.clone()), square(2.0 * rate, &x)],
         }];
         if own > 0 {
-            let terms =
-                vec![square(reach(tick), &f.block(plant..n, 0..width)), square(-WIRTINGER, &moved)];
-            unknowns.push(Unknown { sizes: states[plant..].to_vec(), terms });
+            let (slopes, row) =
+                (f.block(plant..n, 0..width), |m: &Matrix, i| Matrix::from_row(m.row(i)));
+            let units: Vec<f64> =
+                (0..own).map(|i| unit(&row(&moved, i), &row(&slopes, i), tick)).collect();
+            let terms = vec![square(reach(tick), &slopes), square(-WIRTINGER, &moved)];
+            unknowns
+                .push(Unknown { units: set_units(&moved, &Matrix::from_diagonal(&units))?, terms });
         }
         for ((c, age, past), sensor) in sensors.iter().zip(&controller.sensors) {
-            let (period, y, slope) = (sensor[1] as f64 * tick, c * &x, c * &f);
-            let size = c.scaled(&[1.0], &states).norm_frobenius().max(1e-100);
+            let (period, slope) = (sensor[1] as f64 * tick, c * &f);
             let (fade, sampling) =
                 ((-2.0 * rate * period).exp(), square(reach(tick + period), &slope));
-            let mut add = |terms| unknowns.push(Unknown { sizes: vec![size], terms });
-            add(vec![sampling.clone(), square(-WIRTINGER, age)]);
-            sizes.push(size);
+            let scalar = |age: &Matrix| Matrix::from_row(&[unit(age, &slope, tick + period)]);
+            let mut add = |units: Matrix, terms| unknowns.push(Unknown { units, terms });
+            add(set_units(age, &scalar(age))?, vec![sampling.clone(), square(-WIRTINGER, age)]);
             if let Some((z, age)) = past {
-                add(vec![sampling, square(-WIRTINGER * fade, age)]);
-                add(vec![square(1.0, &y), square(-fade, z)]);
-                add(vec![square(period * period, &slope), square(-fade, &(&y - z))]);
-                sizes.extend([size; 2]);
+                add(set_units(age, &scalar(age))?, vec![sampling, square(-WIRTINGER * fade, age)]);
+                add(units.clone(), vec![square(1.0, &x), square(-fade, z)]);
+                let both = Matrix::stack(&[&units, &(scalar(age) * c)]);
+                let terms = vec![square(period * period, &f), square(-fade, &(&x - z))];
+                add(set_units(z, &(both.t() * both).cholesky()?.t())?, terms);
             }
         }
-        sizes.resize(width, 1.0);
-        Some(Self { unknowns, effort, error, sizes })
+        Some(Self { unknowns, effort, error, basis })
+    }
+
+    /// The number of variables.
+    pub fn variables(&self) -> usize {
+        self.basis.nrows()
     }
 
     /// That the functional is positive, and the form negative definite.
@@ -107,7 +128,7 @@ impl Form {
         let mut size = check::size_of_congruence(weight, &self.effort) * sigma
             + weight.congruence(&self.error);
         for (unknown, matrix) in self.unknowns.iter().zip(matrices) {
-            check::symmetric("a matrix of the functional", matrix, unknown.sizes.len())?;
+            check::symmetric("a matrix of the functional", matrix, unknown.units.nrows())?;
             check::positive("a matrix of the functional", matrix, matrix)?;
             for (factor, left, right) in &unknown.terms {
                 form += left.t() * matrix * right * *factor;
@@ -117,26 +138,25 @@ impl Form {
         check::positive("the decrease of the functional", &-form, &size)
     }
 
-    /// The unknowns, and the form without the terms of the rule, all in their typical sizes.
+    /// The unknowns, and the form without the terms of the rule, in the solver's units.
     fn declare(&self, program: &mut Program, margin: &Affine) -> (Vec<Affine>, Affine) {
-        let mut form = margin.times(&Matrix::identity(self.sizes.len()));
+        let mut form = margin.times(&Matrix::identity(self.basis.nrows()));
         let mut matrices = Vec::new();
-        for Unknown { sizes, terms } in &self.unknowns {
-            let (scaled, units) =
-                (program.symmetric(sizes.len()), reticent_math::balance::reciprocal(sizes));
-            program.require_psd(&scaled - margin.times(&(Matrix::identity(sizes.len()) * 0.01)));
+        for Unknown { units, terms } in &self.unknowns {
+            let scaled = program.symmetric(units.nrows());
+            program.require_psd(&scaled - margin.times(&(Matrix::identity(units.nrows()) * 0.01)));
             for (factor, left, right) in terms {
-                let [left, right] = [left, right].map(|side| side.scaled(&units, &self.sizes));
+                let [left, right] = [left, right].map(|side| units * side * &self.basis);
                 let half = &left.t() * (&scaled * &right) * (0.5 * factor);
                 form = form + half.t() + half;
             }
-            matrices.push(scaled.congruence(&Matrix::from_diagonal(&units)));
+            matrices.push(scaled.congruence(units));
         }
         (matrices, form)
     }
 
     fn scaled_effort(&self) -> Matrix {
-        self.effort.scaled(&vec![1.0; self.effort.nrows()], &self.sizes)
+        &self.effort * &self.basis
     }
 
     /// The matrices with the widest margin at a threshold, and the weight, if they pass the check.
@@ -184,13 +204,15 @@ impl Form {
     }
 }
 
-/// For `x' = A x`, the size of each state at which the effort `F x` has a mean square of about 1.
-fn state_sizes(a: &Matrix, effort: &Matrix, rate: f64) -> Vec<f64> {
-    let energy = lyapunov::solve(Time::Continuous, a, &(effort.t() * effort));
-    let energy = energy.map_or_else(|| vec![1.0 / rate; a.nrows()], |energy| energy.diagonal());
+/// For `x' = A x`, the map to units in which the effort `F x` has a mean square of about `|x|^2`.
+fn state_units(a: &Matrix, effort: &Matrix, rate: f64) -> Option<Matrix> {
+    let weight = effort.t() * effort;
+    let energy = lyapunov::solve(Time::Continuous, a, &weight)?.diagonal();
     let most = energy.iter().copied().fold(1e-200, f64::max);
-    energy
+    let extra: Vec<f64> = energy
         .iter()
-        .map(|&energy| (rate * if energy > 1e-20 * most { energy } else { most }).powf(-0.5))
-        .collect()
+        .map(|&energy| 0.01 * rate * if energy > 1e-20 * most { energy } else { most })
+        .collect();
+    let energy = lyapunov::solve(Time::Continuous, a, &(weight + Matrix::from_diagonal(&extra)))?;
+    Some((energy * rate).cholesky()?.t())
 }
