@@ -1,7 +1,7 @@
 //! The sampled loop as `x' = A x + E w + B e`, with each entry in a range that its formulas give.
 //!
 //! The state `x` is the plant's and the controller's, and `e` is its last sample minus `x`. By the
-//! mean value theorem the entries are slopes, taken on a segment within the region.
+//! mean value theorem the entries are slopes, taken on segments within a box around the origin.
 
 use super::polynomial::Polynomial;
 use crate::frame::Failure;
@@ -83,8 +83,9 @@ impl Embedding {
             let unsampled =
                 calm.substitute(&|i| Expression::Variable(if i < 2 * n { i % n } else { i }));
             for j in 0..n {
-                let mut slope = Polynomial::new(&unsampled.derivative(j));
-                let others = slope.average(n);
+                // From the origin to x along one axis after another, so that fewer entries vary.
+let mut slope = Polynomial::new(&zeroed(&unsampled, j + 1..n).derivative(j));
+                let others = slope.average(j);
                 slopes.push(vec![slope.formula(), others.formula()]);
             }
             let by = (2 * n..first_parameter)

@@ -97,13 +97,13 @@ impl Polynomial {
         }
     }
 
-    /// Replaces each term that is a product of the first `states` variables and of constants by its
-    /// mean on the ray from the origin, and returns the other terms, which it takes out.
-    pub fn average(&mut self, states: usize) -> Self {
+    /// Replaces each term that is a power of this variable, times a factor without it, by its mean
+    /// from zero to the variable. Takes out the other terms, and returns them.
+    pub fn average(&mut self, variable: usize) -> Self {
         let mut others = Terms::new();
         for (product, coefficient) in std::mem::take(&mut self.terms) {
             let moving =
-                product.iter().map(|&i| &self.atoms[i]).filter(|atom| atom.uses(0..states));
+                product.iter().map(|&i| &self.atoms[i]).filter(|atom| atom.uses(variable..variable + 1));
             if moving.clone().all(|atom| matches!(atom, Expression::Variable(_))) {
                 let degree = moving.count();
                 self.terms.insert(product, coefficient / (degree + 1) as f64);

@@ -2,7 +2,7 @@
 //!
 //! Its variables are the state `x` of the plant and the controller; how far the controller's state
 //! has moved since the tick; for each sensor the error of its sample and, under derivative action,
-//! the state a period ago with the error of that sample; and the error of the held input.
+//! its output a period ago with that error; and the error of the held input.
 
 use crate::frame::{Failure, Single, check};
 use crate::shared::pid::{Controller, pick};
@@ -10,8 +10,8 @@ use reticent_math::cone::{Affine, Program};
 use reticent_math::{Matrix, Time, balance, lyapunov, search};
 use std::f64::consts::PI;
 
-/// The most variables of a form for which the programme is solved.
-pub const LARGEST: usize = 48;
+/// The most states of a plant, its observer and its PIDs for which the programme is solved.
+pub const LARGEST: usize = 22;
 const WIRTINGER: f64 = PI * PI / 4.0;
 
 /// An unknown matrix `X`, which adds `factor (left' X right + right' X left) / 2` for each term.
@@ -38,24 +38,21 @@ impl Form {
         let (n, m, tick) = (plant + own, single.inputs(), single.tick());
         let pids = &single.pids.as_ref()?.blocks;
         let derivatives = pids.iter().filter(|pid| pid.filter.is_some()).count();
-        let width = n + own + pids.len() + (n + 1) * derivatives + m;
+        let width = n + own + pids.len() + 2 * derivatives + m;
         let (x, moved, error) =
             (pick(0..n, width), pick(n..n + own, width), pick(width - m..width, width));
         let mut next = n + own;
-        let mut variable = |size: usize| {
-            next += size;
-            pick(next - size..next, width)
-        };
+        let mut scalar = || { next += 1; pick(next - 1..next, width) };
         let seen = Matrix::beside(&[&controller.c, &Matrix::zeros(pids.len(), own)]);
         let mut signals = Matrix::zeros(controller.width(), width);
         signals.set_block(0, 0, &(pick(plant..n, width) + &moved));
         let mut sensors = Vec::new();
         for (i, pid) in pids.iter().enumerate() {
-            let (c, age) = (seen.block(i..i + 1, 0..n), variable(1));
-            let past = pid.filter.map(|_| (variable(n), variable(1)));
+            let (c, age) = (seen.block(i..i + 1, 0..n), scalar());
+            let past = pid.filter.map(|_| (scalar(), scalar()));
             signals.set_block(layout[2].start + i, 0, &(&c * &x + &age));
             past.iter()
-                .for_each(|(z, age)| signals.set_block(layout[3].start + i, 0, &(&c * z + age)));
+                .for_each(|(z, age)| signals.set_block(layout[3].start + i, 0, &(z + age)));
             sensors.push((c, age, past));
         }
         let u = &controller.output * &signals;
@@ -67,9 +64,7 @@ impl Form {
         // The solver needs units in which all terms are alike. Those of the state come from the loop
         // without sampling, and those of an error balance what it adds against what bounds it.
         let mut ideal = x.t();
-        for (z, _) in sensors.iter().filter_map(|(_, _, past)| past.as_ref()) {
-            ideal += z.t();
-        }
+        for (c, _, past) in &sensors { past.iter().for_each(|(z, _)| ideal += z.t() * c); }
         let units = state_units(&(&f * &ideal), &(&effort * &ideal), rate)?;
         let states = ideal * units.inverse()?;
         let mut basis = Matrix::identity(width);
@@ -107,18 +102,12 @@ impl Form {
             add(set_units(age, &scalar(age))?, vec![sampling.clone(), square(-WIRTINGER, age)]);
             if let Some((z, age)) = past {
                 add(set_units(age, &scalar(age))?, vec![sampling, square(-WIRTINGER * fade, age)]);
-                add(units.clone(), vec![square(1.0, &x), square(-fade, z)]);
-                let both = Matrix::stack(&[&units, &(scalar(age) * c)]);
-                let terms = vec![square(period * period, &f), square(-fade, &(&x - z))];
-                add(set_units(z, &(both.t() * both).cholesky()?.t())?, terms);
+                let y = c * &x;
+ add(Matrix::from_row(&[1.0 / balance::power_of_two((&y * &states).norm_frobenius())]), vec![square(1.0, &y), square(-fade, z)]);
+ add(set_units(z, &scalar(z))?, vec![square(period * period, &slope), square(-fade, &(&y - z))]);
             }
         }
         Some(Self { unknowns, effort, error, basis })
-    }
-
-    /// The number of variables.
-    pub fn variables(&self) -> usize {
-        self.basis.nrows()
     }
 
     /// That the functional is positive, and the form negative definite.
@@ -155,8 +144,22 @@ impl Form {
         (matrices, form)
     }
 
-    fn scaled_effort(&self) -> Matrix {
-        &self.effort * &self.basis
+    /// The effort and the error, from the solver's variables.
+    fn scaled(&self) -> [Matrix; 2] {
+        [&self.effort * &self.basis, &self.error * &self.basis]
+    }
+
+    /// Solves the time-triggered loop, and takes the units in which that solution and its form are
+    /// identities. Without them the solver stops up to 1 % short of the largest threshold.
+    pub fn centre(&mut self, weight: &Matrix) -> Option<()> {
+        let (matrices, _) = self.matrices(Some(weight), 0.0)?;
+        let mut form = weight.congruence(&self.error);
+        for (unknown, matrix) in self.unknowns.iter_mut().zip(&matrices) {
+            unknown.units = matrix.cholesky()?.t();
+            unknown.terms.iter().for_each(|(factor, left, right)| form -= left.t() * matrix * right * *factor);
+        }
+        self.basis = form.symmetric_part().cholesky()?.t().inverse()?;
+        Some(())
     }
 
     /// The matrices with the widest margin at a threshold, and the weight, if they pass the check.
@@ -168,11 +171,8 @@ impl Form {
         if given.is_none() {
             program.require_zero(weight.trace() - m as f64);
         }
-        program.require_psd(
-            weight.congruence(&self.error)
-                - weight.congruence(&self.scaled_effort()) * sigma
-                - form,
-        );
+        let [effort, error] = self.scaled();
+program.require_psd(weight.congruence(&error) - weight.congruence(&effort) * sigma - form);
         let solution = program.maximize(&margin).ok()?;
         let matrices: Vec<_> =
             matrices.iter().map(|m| solution.value(m).symmetric_part()).collect();
@@ -182,15 +182,14 @@ impl Form {
     }
 
     /// The largest threshold with its weight, which a bisection improves unless it is given.
-    pub fn largest(&self, given: Option<&Matrix>) -> Option<(f64, Matrix)> {
+    pub fn largest(&mut self, given: Option<&Matrix>) -> Option<(f64, Matrix)> {
         let (mut program, m) = (Program::new(), self.error.nrows());
         let mut weight = given.cloned().unwrap_or_else(|| Matrix::identity(m));
-        let sigma = program.scalar();
+        self.centre(&weight)?;
+let sigma = program.scalar();
         let (_, form) = self.declare(&mut program, &Affine::from(0.0));
-        program.require_psd(
-            -form - sigma.times(&weight.congruence(&self.scaled_effort()))
-                + weight.congruence(&self.error),
-        );
+        let [effort, error] = self.scaled();
+program.require_psd(-form - sigma.times(&weight.congruence(&effort)) + weight.congruence(&error));
         // Zero matrices always meet the inequality at a threshold of zero.
         let fixed =
             Some(program.maximize(&sigma).ok()?.number(&sigma)).filter(|&sigma| sigma > 1e-6)?;
