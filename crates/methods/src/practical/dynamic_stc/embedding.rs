@@ -84,7 +84,7 @@ impl Embedding {
                 calm.substitute(&|i| Expression::Variable(if i < 2 * n { i % n } else { i }));
             for j in 0..n {
                 // From the origin to x along one axis after another, so that fewer entries vary.
-let mut slope = Polynomial::new(&zeroed(&unsampled, j + 1..n).derivative(j));
+                let mut slope = Polynomial::new(&zeroed(&unsampled, j + 1..n).derivative(j));
                 let others = slope.average(j);
                 slopes.push(vec![slope.formula(), others.formula()]);
             }

@@ -102,8 +102,10 @@ impl Polynomial {
     pub fn average(&mut self, variable: usize) -> Self {
         let mut others = Terms::new();
         for (product, coefficient) in std::mem::take(&mut self.terms) {
-            let moving =
-                product.iter().map(|&i| &self.atoms[i]).filter(|atom| atom.uses(variable..variable + 1));
+            let moving = product
+                .iter()
+                .map(|&i| &self.atoms[i])
+                .filter(|atom| atom.uses(variable..variable + 1));
             if moving.clone().all(|atom| matches!(atom, Expression::Variable(_))) {
                 let degree = moving.count();
                 self.terms.insert(product, coefficient / (degree + 1) as f64);

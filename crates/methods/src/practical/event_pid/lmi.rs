@@ -42,7 +42,10 @@ impl Form {
         let (x, moved, error) =
             (pick(0..n, width), pick(n..n + own, width), pick(width - m..width, width));
         let mut next = n + own;
-        let mut scalar = || { next += 1; pick(next - 1..next, width) };
+        let mut scalar = || {
+            next += 1;
+            pick(next - 1..next, width)
+        };
         let seen = Matrix::beside(&[&controller.c, &Matrix::zeros(pids.len(), own)]);
         let mut signals = Matrix::zeros(controller.width(), width);
         signals.set_block(0, 0, &(pick(plant..n, width) + &moved));
@@ -51,8 +54,7 @@ impl Form {
             let (c, age) = (seen.block(i..i + 1, 0..n), scalar());
             let past = pid.filter.map(|_| (scalar(), scalar()));
             signals.set_block(layout[2].start + i, 0, &(&c * &x + &age));
-            past.iter()
-                .for_each(|(z, age)| signals.set_block(layout[3].start + i, 0, &(z + age)));
+            past.iter().for_each(|(z, age)| signals.set_block(layout[3].start + i, 0, &(z + age)));
             sensors.push((c, age, past));
         }
         let u = &controller.output * &signals;
@@ -64,7 +66,9 @@ impl Form {
         // The solver needs units in which all terms are alike. Those of the state come from the loop
         // without sampling, and those of an error balance what it adds against what bounds it.
         let mut ideal = x.t();
-        for (c, _, past) in &sensors { past.iter().for_each(|(z, _)| ideal += z.t() * c); }
+        for (c, _, past) in &sensors {
+            past.iter().for_each(|(z, _)| ideal += z.t() * c);
+        }
         let units = state_units(&(&f * &ideal), &(&effort * &ideal), rate)?;
         let states = ideal * units.inverse()?;
         let mut basis = Matrix::identity(width);
@@ -103,8 +107,16 @@ impl Form {
             if let Some((z, age)) = past {
                 add(set_units(age, &scalar(age))?, vec![sampling, square(-WIRTINGER * fade, age)]);
                 let y = c * &x;
- add(Matrix::from_row(&[1.0 / balance::power_of_two((&y * &states).norm_frobenius())]), vec![square(1.0, &y), square(-fade, z)]);
- add(set_units(z, &scalar(z))?, vec![square(period * period, &slope), square(-fade, &(&y - z))]);
+                add(
+                    Matrix::from_row(&[
+                        1.0 / balance::power_of_two((&y * &states).norm_frobenius())
+                    ]),
+                    vec![square(1.0, &y), square(-fade, z)],
+                );
+                add(
+                    set_units(z, &scalar(z))?,
+                    vec![square(period * period, &slope), square(-fade, &(&y - z))],
+                );
             }
         }
         Some(Self { unknowns, effort, error, basis })
@@ -156,7 +168,10 @@ impl Form {
         let mut form = weight.congruence(&self.error);
         for (unknown, matrix) in self.unknowns.iter_mut().zip(&matrices) {
             unknown.units = matrix.cholesky()?.t();
-            unknown.terms.iter().for_each(|(factor, left, right)| form -= left.t() * matrix * right * *factor);
+            unknown
+                .terms
+                .iter()
+                .for_each(|(factor, left, right)| form -= left.t() * matrix * right * *factor);
         }
         self.basis = form.symmetric_part().cholesky()?.t().inverse()?;
         Some(())
@@ -172,7 +187,7 @@ impl Form {
             program.require_zero(weight.trace() - m as f64);
         }
         let [effort, error] = self.scaled();
-program.require_psd(weight.congruence(&error) - weight.congruence(&effort) * sigma - form);
+        program.require_psd(weight.congruence(&error) - weight.congruence(&effort) * sigma - form);
         let solution = program.maximize(&margin).ok()?;
         let matrices: Vec<_> =
             matrices.iter().map(|m| solution.value(m).symmetric_part()).collect();
@@ -186,10 +201,12 @@ program.require_psd(weight.congruence(&error) - weight.congruence(&effort) * sig
         let (mut program, m) = (Program::new(), self.error.nrows());
         let mut weight = given.cloned().unwrap_or_else(|| Matrix::identity(m));
         self.centre(&weight)?;
-let sigma = program.scalar();
+        let sigma = program.scalar();
         let (_, form) = self.declare(&mut program, &Affine::from(0.0));
         let [effort, error] = self.scaled();
-program.require_psd(-form - sigma.times(&weight.congruence(&effort)) + weight.congruence(&error));
+        program.require_psd(
+            -form - sigma.times(&weight.congruence(&effort)) + weight.congruence(&error),
+        );
         // Zero matrices always meet the inequality at a threshold of zero.
         let fixed =
             Some(program.maximize(&sigma).ok()?.number(&sigma)).filter(|&sigma| sigma > 1e-6)?;
