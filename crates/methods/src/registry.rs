@@ -28,6 +28,8 @@ pub static METHODS: &[&dyn AnyMethod] = &[
     entry::<scheduling::lossy::LossyScheduling>(),
     entry::<EachLoop<practical::event_pid::EventPid>>(),
     entry::<EachLoop<practical::dynamic_stc::DynamicStc>>(),
+    entry::<EachLoop<practical::uncertain_stc::UncertainStc>>(),
+    entry::<EachLoop<practical::communication_plan::CommunicationPlan>>(),
 ];
 
 const fn entry<M: Method>() -> &'static dyn AnyMethod {

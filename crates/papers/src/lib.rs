@@ -3,6 +3,7 @@
 
 pub mod bench;
 mod budget_codesign;
+mod communication_plan;
 mod contractive_stc;
 mod data;
 mod defaults;
@@ -25,6 +26,7 @@ mod relaxed_dp_mpc;
 pub mod riccati;
 mod safe_stc;
 mod superframe_codesign;
+mod uncertain_stc;
 
 pub use data::{Data, Error, Figures};
 
@@ -59,6 +61,8 @@ pub static PAPERS: &[Paper] = &[
     lossy_scheduling::PAPER,
     event_pid::PAPER,
     dynamic_stc::PAPER,
+    uncertain_stc::PAPER,
+    communication_plan::PAPER,
 ];
 
 /// The figures of a paper, from the text of a file with its `data`.
