@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from product import Keys, Plant, parser, plants, run
 
-NOISY_TICKS = 2000
+NOISY_TICKS = 20_000
 
 
 def scenario(plant: Plant, noisy: bool, seed: int) -> Keys:

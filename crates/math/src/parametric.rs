@@ -166,9 +166,4 @@ pub struct Workspace {
     bounds: Vec<f64>,
 }
 
-impl Workspace {
-    /// Makes the next solve start from cold.
-    pub fn forget(&mut self) {
-        Solver::new(&mut self.reals, &mut self.indices).start_least_norm();
-    }
-}
+
