@@ -16,13 +16,16 @@ use std::fmt;
 use std::path::Path;
 use std::sync::Mutex;
 
+/// In a run of more ticks, a method that is not a default gets fewer designs.
+const SHORT_RUN: f64 = 4000.0;
+
 /// How to compare.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct CompareOptions {
     /// The fraction by which the cost may exceed the optimum with a message at every tick.
     pub slack: f64,
-    /// The most designs of each method. By default 16, and fewer for large plants.
+    /// The most designs of each method. By default 16, and fewer for large plants and long runs.
     pub evaluations: Option<usize>,
 }
 
@@ -122,11 +125,12 @@ pub fn compare(problem: &Problem, options: CompareOptions) -> Result<Comparison,
     };
 
     let largest = problem.loops.iter().map(|each| each.states()).max().unwrap_or(1);
+    let shortness = (SHORT_RUN / problem.ticks()).min(1.0);
     let budget = |method: &dyn AnyMethod| {
         options.evaluations.unwrap_or(if method.info().may_be_default {
             16
         } else {
-            (64 / largest).clamp(1, 16)
+            ((64 / largest) as f64 * shortness).clamp(1.0, 16.0) as usize
         })
     };
     let progress =

@@ -165,5 +165,3 @@ pub struct Workspace {
     scratch: Vec<f64>,
     bounds: Vec<f64>,
 }
-
-

@@ -42,7 +42,7 @@ enum Command {
         /// The fraction by which the cost may exceed the optimum with a message at every tick.
         #[arg(long, default_value_t = 0.1, allow_negative_numbers = true)]
         slack: f64,
-        /// The most designs of each method [default: 16, and fewer for large plants].
+        /// The most designs of each method [default: 16, and fewer for large plants and long runs].
         #[arg(long, value_name = "N")]
         evaluations: Option<usize>,
     },
