@@ -138,6 +138,16 @@ fn the_default_method_suits_the_network() {
 }
 
 #[test]
+fn the_default_method_keeps_the_controller_of_the_file() {
+    for method in ["event-pid", "dynamic-stc"] {
+        let example = Folder::with("").call(&format!("example {method}")).out;
+        let unnamed = example.replace(&format!("name = \"{method}\""), "");
+        assert_ne!(unnamed, example);
+        assert_eq!(Folder::with(&unnamed).summary("", 0)["method"], method);
+    }
+}
+
+#[test]
 fn the_summary_says_where_periodic_control_wins() {
     let done = Folder::with("[[loop]]\nA = -1\nB = 1e-6").call("run p.toml --set slack=0");
     assert!(done.out.contains("Periodic control wins"), "{}", done.out);

@@ -2,7 +2,7 @@
 
 use crate::frame::{AnyMethod, EachLoop, Erased, Method, assumptions};
 use crate::{classic, constrained, offline, practical, predictive, scheduling, self_triggered};
-use reticent_model::{InputError, Key, Problem, nearest};
+use reticent_model::{InputError, Key, Loop, Problem, nearest};
 
 /// Every method. Of those that may be the default, the better comes first.
 pub static METHODS: &[&dyn AnyMethod] = &[
@@ -57,6 +57,20 @@ pub fn settle(problem: &mut Problem) -> Result<&'static dyn AnyMethod, InputErro
     Ok(method)
 }
 
+/// The methods that may be the default, the better first. A file that brings its own controller
+/// gets only those that keep it.
+fn defaults(problem: &Problem) -> Result<Vec<&'static dyn AnyMethod>, InputError> {
+    let has_formulas =
+        |each: &Loop| each.formulas.as_ref().is_some_and(|all| !all.controller.is_empty());
+    if problem.loops.iter().any(|each| each.pids.is_some()) {
+        ["event-pid", "periodic"].into_iter().map(find).collect()
+    } else if problem.loops.iter().any(has_formulas) {
+        ["dynamic-stc", "periodic"].into_iter().map(find).collect()
+    } else {
+        Ok(METHODS.iter().copied().filter(|method| method.info().may_be_default).collect())
+    }
+}
+
 /// The method that the problem names. Otherwise the first default that fits and is proved for
 /// this network and these limits, or failing that the first that fits.
 pub fn choose(problem: &Problem) -> Result<&'static dyn AnyMethod, InputError> {
@@ -64,7 +78,7 @@ pub fn choose(problem: &Problem) -> Result<&'static dyn AnyMethod, InputError> {
         return find(name);
     }
     let (mut fitting, mut first_error) = (None, None);
-    for &method in METHODS.iter().filter(|method| method.info().may_be_default) {
+    for method in defaults(problem)? {
         match method.fit(problem) {
             Ok(fit) if assumptions::gaps_at_rest(problem, &fit.covers).is_empty() => {
                 return Ok(method);
