@@ -17,7 +17,7 @@ use std::path::Path;
 use std::sync::Mutex;
 
 /// In a run of more ticks, a method that is not a default gets fewer designs.
-const SHORT_RUN: f64 = 4000.0;
+const SHORT_RUN: f64 = 2000.0;
 
 /// How to compare.
 #[derive(Clone, Copy, Debug)]
