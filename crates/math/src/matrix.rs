@@ -108,11 +108,13 @@ impl Matrix {
     }
 
     /// The number of rows.
+    #[inline]
     pub fn nrows(&self) -> usize {
         self.rows
     }
 
     /// The number of columns.
+    #[inline]
     pub fn ncols(&self) -> usize {
         self.columns
     }
@@ -123,26 +125,31 @@ impl Matrix {
     }
 
     /// The entries, row by row.
+    #[inline]
     pub fn as_slice(&self) -> &[f64] {
         &self.data
     }
 
     /// The entries, row by row, to change.
+    #[inline]
     pub fn as_mut_slice(&mut self) -> &mut [f64] {
         &mut self.data
     }
 
     /// Row `i`.
+    #[inline]
     pub fn row(&self, i: usize) -> &[f64] {
         &self.data[i * self.columns..][..self.columns]
     }
 
     /// Row `i`, to change.
+    #[inline]
     pub fn row_mut(&mut self, i: usize) -> &mut [f64] {
         &mut self.data[i * self.columns..][..self.columns]
     }
 
     /// The rows in order.
+    #[inline]
     pub fn rows(&self) -> impl ExactSizeIterator<Item = &[f64]> {
         (0..self.rows).map(|i| self.row(i))
     }

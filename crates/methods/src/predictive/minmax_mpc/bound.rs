@@ -57,22 +57,42 @@ impl Weights {
         let size = model.states + model.inputs;
         let count: usize = choices.iter().map(|steps| steps.len()).product();
         let mut sums = vec![0.0; count * size * size];
+        let mut scratch = vec![0.0; size * (size + 1)];
+        let (row, form) = scratch.split_at_mut(size);
         for (arrived, branch) in branches.iter().enumerate() {
             let Some((weight, rest)) = branch else { continue };
             let mut targets = sums.chunks_exact_mut(size * size);
             for after in rest.forms(model, &choices[1..]).chunks_exact(size * size) {
-                let after = Matrix::new(size, size, after.to_vec());
                 for (&steps, target) in choices[0].iter().zip(&mut targets) {
-                    let mut form = after.congruence(&model.holds[steps].map);
-                    form.add_scaled(*weight, &model.holds[steps].weight);
+                    let hold = &model.holds[steps];
+                    form.iter_mut().zip(hold.weight.as_slice()).for_each(|(f, w)| *f = weight * w);
+                    add_congruence(form, after, &hold.map, row);
                     if arrived == 1 {
-                        minimise_over_input(form.as_mut_slice(), size, model.states);
+                        minimise_over_input(form, size, model.states);
                     }
-                    add_scaled(target, 1.0, form.as_slice());
+                    add_scaled(target, 1.0, form);
                 }
             }
         }
         sums
+    }
+}
+
+/// `form += T'MT`, without the allocations that would dominate at this size. It skips the zero rows
+/// that [`minimise_over_input`] leaves.
+fn add_congruence(form: &mut [f64], m: &[f64], t: &Matrix, row: &mut [f64]) {
+    let size = row.len();
+    for (i, (of_m, of_t)) in m.chunks_exact(size).zip(t.rows()).enumerate() {
+        if of_m[i] == 0.0 {
+            continue;
+        }
+        row.fill(0.0);
+        for (&factor, other) in of_m.iter().zip(t.rows()).filter(|(factor, _)| **factor != 0.0) {
+            add_scaled(row, factor, other);
+        }
+        for (target, &factor) in form.chunks_exact_mut(size).zip(of_t) {
+            add_scaled(target, factor, row);
+        }
     }
 }
 
