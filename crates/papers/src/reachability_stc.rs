@@ -100,7 +100,10 @@ fn of_example(name: &str, example: &Data, figures: &mut Figures) -> Result<(), E
 }
 
 fn figures(data: &Data, figures: &mut Figures) -> Result<(), Error> {
-    let examples = data.cases();
+        let examples = data.cases();
+    if examples.is_empty() {
+        return Ok(());
+    }
     examples.iter().try_for_each(|(name, example)| of_example(name, example, figures))?;
     figures.add("first_holds", || {
         let first = |(_, example): &(String, Data)| {
