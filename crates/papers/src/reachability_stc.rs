@@ -100,7 +100,7 @@ fn of_example(name: &str, example: &Data, figures: &mut Figures) -> Result<(), E
 }
 
 fn figures(data: &Data, figures: &mut Figures) -> Result<(), Error> {
-        let examples = data.cases();
+    let examples = data.cases();
     if examples.is_empty() {
         return Ok(());
     }
