@@ -43,7 +43,7 @@ def main() -> None:
             "|", " | ".join(map(str, cells)), f"| {theirs / sent:.1f} | {seconds:.1f} |", flush=True
         )
     print(f"\nMedian saving where periodic needs 10 or more ({len(savings)} plants):", end=" ")
-    print(f"{statistics.median(savings):.2f}")
+    print(f"{statistics.median(savings):.2f}" if savings else "none")
 
 
 if __name__ == "__main__":

@@ -57,7 +57,7 @@ def main() -> None:
         print(f"| {plant.name} | {sent} | {periodic} | {periodic / sent:.1f} |", end=" ")
         print(f"{summary['cost'] / optimum:.3f} |")
     print(f"\nMedian saving where periodic needs 10 or more ({len(savings)} plants):", end=" ")
-    print(f"{statistics.median(savings):.2f}")
+    print(f"{statistics.median(savings):.2f}" if savings else "none")
 
 
 if __name__ == "__main__":
