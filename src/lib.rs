@@ -20,6 +20,7 @@
 //! ```
 
 mod catalogue;
+mod cli;
 mod compare;
 mod design;
 mod error;
@@ -32,6 +33,8 @@ mod sweep;
 mod trace;
 
 pub use catalogue::{Example, Method, example, examples, methods, methods_for};
+#[doc(hidden)]
+pub use cli::command_line;
 pub use compare::{CompareOptions, Comparison, HeldOut, LeftOut, Row, compare};
 pub use design::{Design, Verification, verify};
 pub use error::Error;

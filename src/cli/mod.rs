@@ -1,11 +1,11 @@
-//! The command line.
+//! The command line, for the `reticent` program and for the Python package.
 
 mod commands;
 
 use clap::{Args, Parser, Subcommand};
+use std::ffi::OsString;
 use std::io::Write;
 use std::path::PathBuf;
-use std::process::ExitCode;
 
 /// Design, prove and simulate controllers that send few messages.
 #[derive(Parser)]
@@ -161,8 +161,16 @@ fn tell(message: std::fmt::Arguments<'_>) {
     let _ = writeln!(std::io::stderr(), "{message}");
 }
 
-fn main() -> ExitCode {
-    let Arguments { command, json } = Arguments::parse();
+/// Runs the command line on `arguments`, the program's name first, and returns the exit code.
+pub fn command_line(arguments: impl IntoIterator<Item = OsString>) -> u8 {
+    let Arguments { command, json } = match Arguments::try_parse_from(arguments) {
+        Ok(arguments) => arguments,
+        // The help and the version arrive here too.
+        Err(message) => {
+            let _ = message.print();
+            return if message.use_stderr() { 2 } else { 0 };
+        }
+    };
     let outcome = match command {
         Command::Run { input, method } => commands::run(&input, method.as_deref()),
         Command::Compare { input, slack, evaluations } => {
@@ -181,20 +189,20 @@ fn main() -> ExitCode {
         Ok(output) => output,
         Err(error) => {
             tell(format_args!("error: {error}"));
-            return ExitCode::from(2);
+            return 2;
         }
     };
     match std::io::stdout().write_all(if json { &output.json } else { &output.text }.as_bytes()) {
         // A reader such as `head` may have seen enough.
         Err(error) if error.kind() != std::io::ErrorKind::BrokenPipe => {
             tell(format_args!("error: cannot write the result: {error}"));
-            ExitCode::from(2)
+            2
         }
         _ => {
             output.warning.iter().for_each(|warning| {
                 tell(format_args!("{}: {warning}", if output.failed { "error" } else { "warning" }))
             });
-            ExitCode::from(u8::from(output.failed))
+            u8::from(output.failed)
         }
     }
 }

@@ -1,7 +1,7 @@
 //! Each command, as a call of the library and its result in text and in JSON.
 
-use crate::{Input, Sweep};
-use reticent::{CompareOptions, Design, Error, Problem, Status, SweepOptions};
+use super::{Input, Sweep};
+use crate::{CompareOptions, Design, Error, Problem, Status, SweepOptions};
 use serde::Serialize;
 use serde_json::json;
 use std::path::{Path, PathBuf};
@@ -55,7 +55,7 @@ fn reported(result: &dyn std::fmt::Display, json: String, folder: &Path) -> Outp
 pub fn compare(input: &Input, slack: f64, evaluations: Option<usize>) -> Result<Output, Error> {
     let (mut options, out) = (CompareOptions::default(), input.folder("comparison"));
     (options.slack, options.evaluations) = (slack, evaluations);
-    let comparison = reticent::compare(&input.problem(None)?, options)?;
+    let comparison = crate::compare(&input.problem(None)?, options)?;
     comparison.write(&out)?;
     let output = reported(&comparison, comparison.to_json(), &out);
     Ok(match comparison.winner() {
@@ -70,7 +70,7 @@ pub fn sweep(input: &Input, given: Sweep) -> Result<Output, Error> {
     let (mut options, out) = (SweepOptions::default(), input.folder("sweep"));
     (options.grid, options.runs, options.shard) = (given.vary, given.runs, given.shard);
     (options.start_spread, options.plant_error) = (given.start_spread, given.plant_error);
-    let sweep = reticent::sweep(&input.problem(given.method.as_deref())?, &options, &out)?;
+    let sweep = crate::sweep(&input.problem(given.method.as_deref())?, &options, &out)?;
     Ok(match given.shard {
         Some((_, 2..)) => Output::new(
             format!("{sweep}When all shards are done: reticent merge {}\n", out.display()),
@@ -81,11 +81,11 @@ pub fn sweep(input: &Input, given: Sweep) -> Result<Output, Error> {
 }
 
 pub fn merge(folders: &[PathBuf], out: &Path) -> Result<Output, Error> {
-    reticent::merge(folders, out).map(|sweep| reported(&sweep, sweep.to_json(), out))
+    crate::merge(folders, out).map(|sweep| reported(&sweep, sweep.to_json(), out))
 }
 
 pub fn run(input: &Input, method: Option<&str>) -> Result<Output, Error> {
-    let (run, out) = (reticent::run(&input.problem(method)?)?, input.folder("results"));
+    let (run, out) = (crate::run(&input.problem(method)?)?, input.folder("results"));
     run.write(&out)?;
     let summary = run.summary();
     Ok(reported(summary, summary.to_json(), &out).judged(
@@ -96,7 +96,7 @@ pub fn run(input: &Input, method: Option<&str>) -> Result<Output, Error> {
 }
 
 pub fn verify(path: &Path) -> Result<Output, Error> {
-    let result = reticent::verify(&Design::open(if path.is_dir() {
+    let result = crate::verify(&Design::open(if path.is_dir() {
         path.join("design.json")
     } else {
         path.into()
@@ -107,10 +107,10 @@ pub fn verify(path: &Path) -> Result<Output, Error> {
 
 pub fn methods(file: Option<&Path>) -> Result<Output, Error> {
     let methods = match file {
-        Some(file) => reticent::methods_for(&Problem::open(file)?)?,
-        None => reticent::methods(),
+        Some(file) => crate::methods_for(&Problem::open(file)?)?,
+        None => crate::methods(),
     };
-    let line = |method: &reticent::Method| {
+    let line = |method: &crate::Method| {
         let about = match (method.hardware, &method.reason) {
             (None, None) => method.summary.into(),
             (None, Some(reason)) => format!("does not fit: {reason}"),
@@ -124,9 +124,9 @@ pub fn methods(file: Option<&Path>) -> Result<Output, Error> {
 
 pub fn example(name: Option<&str>) -> Result<Output, Error> {
     if let Some(name) = name {
-        return reticent::example(name).map(|example| Output::new(example.text.into(), example));
+        return crate::example(name).map(|example| Output::new(example.text.into(), example));
     }
-    let examples = reticent::examples().iter();
+    let examples = crate::examples().iter();
     let listed: Vec<_> = examples
         .clone()
         .map(|example| json!({ "name": example.name, "title": example.title() }))
@@ -138,6 +138,6 @@ pub fn example(name: Option<&str>) -> Result<Output, Error> {
 }
 
 pub fn schema() -> Output {
-    let text = include_str!("../../../problem.schema.json");
+    let text = include_str!("../../problem.schema.json");
     Output { json: text.into(), ..Output::new(text.into(), ()) }
 }
