@@ -1,7 +1,7 @@
 //! Quadratic programmes that are solved again and again for other values of a parameter.
 
 use crate::{Matrix, balance};
-use reticent_runtime::dense::dot;
+use reticent_runtime::dense::{dot, safe_radius};
 use reticent_runtime::qp::{Parametric, Solver, Status};
 
 /// The tables of a [`Parametric`] programme.
@@ -14,6 +14,8 @@ pub struct Tables {
     shift: Matrix,
     free: Matrix,
     correction: Matrix,
+    /// No limit is active while the entries of the parameter are smaller than this.
+    radius: f64,
 }
 
 impl Tables {
@@ -36,10 +38,12 @@ impl Tables {
             })
             .collect();
         let divided = |m: &Matrix| m.scaled(&balance::reciprocal(&lengths), &vec![1.0; m.ncols()]);
-        let bounds = h.iter().zip(&lengths).map(|(h, length)| h / length).collect();
+        let bounds: Vec<f64> = h.iter().zip(&lengths).map(|(h, length)| h / length).collect();
+        let shift = divided(s);
         Self {
             rows: divided(g),
-            shift: divided(s).t(),
+            radius: safe_radius(shift.as_slice(), &bounds),
+            shift: shift.t(),
             bounds,
             free,
             correction: correction.t(),
@@ -79,6 +83,7 @@ impl Tables {
             self.free.as_slice(),
             self.correction.as_slice(),
         )
+        .with_radius(self.radius)
     }
 
     /// The programme in `y` at a parameter: rows of unit length, and their bounds.

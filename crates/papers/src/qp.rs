@@ -47,7 +47,8 @@ pub fn solve_all(text: &str) -> Result<Value, Error> {
         .map(factor)
         .collect::<Option<_>>()
         .ok_or(Error::Invalid("P is not positive definite".into()))?;
-    let online: Vec<Parametric<'_>> = tables.iter().map(Tables::online).collect();
+    // Each case has tables of its own, so their radius would solve some before the clock starts.
+    let online: Vec<_> = tables.iter().map(|tables| tables.online().with_radius(0.0)).collect();
     let (mut reals, mut indices, mut x, mut scratch) =
         (vec![0.0; Solver::reals_len(n)], vec![0; n], vec![0.0; n], vec![0.0; count]);
     let mut solver = Solver::new(&mut reals, &mut indices);

@@ -32,6 +32,29 @@ pub fn multiply(m: &[f64], x: &[f64], y: &mut [f64]) {
     }
 }
 
+/// `y = M'x`: the rows of `M`, weighted by `x`.
+#[inline]
+pub(crate) fn combine(m: &[f64], x: &[f64], y: &mut [f64]) {
+    y.fill(0.0);
+    add_combined(m, x, y);
+}
+
+/// `y += M'x`. Taking four rows at a time spares most writes to `y`.
+#[inline]
+pub(crate) fn add_combined(m: &[f64], x: &[f64], y: &mut [f64]) {
+    let (n, (blocks, rest)) = (y.len(), x.as_chunks::<4>());
+    for (block, x) in blocks.iter().enumerate() {
+        let row = |k: usize| &m[(4 * block + k) * n..][..n];
+        let (a, b, c, d) = (row(0), row(1), row(2), row(3));
+        for i in 0..n {
+            y[i] = y[i] + x[0] * a[i] + x[1] * b[i] + x[2] * c[i] + x[3] * d[i];
+        }
+    }
+    for (k, &x) in rest.iter().enumerate() {
+        add_scaled(y, x, &m[(4 * blocks.len() + k) * n..]);
+    }
+}
+
 /// `y += M x`.
 #[inline]
 pub fn multiply_add(m: &[f64], x: &[f64], y: &mut [f64]) {
@@ -52,6 +75,19 @@ pub fn feedback(k: &[f64], x: &[f64], u: &mut [f64]) {
 #[inline]
 pub fn quadratic(m: &[f64], x: &[f64]) -> f64 {
     x.iter().enumerate().map(|(i, xi)| xi * dot(x, &m[i * x.len()..])).sum()
+}
+
+/// The size up to which all entries of `x` may grow while `rows x <= bounds` surely holds.
+pub fn safe_radius(rows: &[f64], bounds: &[f64]) -> f64 {
+    let (n, mut radius) = (rows.len() / bounds.len().max(1), 1e150);
+    for (i, &bound) in bounds.iter().enumerate() {
+        let reach: f64 = rows[i * n..][..n].iter().map(|entry| entry.abs()).sum();
+        let room = bound - radius * reach;
+        if room < 0.0 || room.is_nan() {
+            radius = (bound / reach).max(0.0);
+        }
+    }
+    radius
 }
 
 /// Writes `x` divided by its largest magnitude, whose squares neither overflow nor underflow.

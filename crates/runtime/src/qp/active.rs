@@ -1,6 +1,6 @@
 //! The factorisation of the active rows.
 
-use crate::dense::{add_scaled, dot};
+use crate::dense::{add_scaled, combine, dot};
 
 /// Keeps orthonormal rows `Q` and a triangular `R` such that the active rows are `R'Q`. The work of
 /// an update grows with the number of active rows, which is usually small.
@@ -69,6 +69,14 @@ impl<'a> ActiveSet<'a> {
     /// Splits `g` into a combination of the active rows, left in `weights`, and `step`, which lies
     /// along their face. Returns `|step|^2`, or `None` if `g` depends on the active rows.
     pub fn resolve(&mut self, g: &[f64], step: &mut [f64]) -> Option<f64> {
+        let left = self.project(g, step);
+        self.back_substitute();
+        (self.count < self.n && left > super::INDEPENDENCE * super::INDEPENDENCE * self.square)
+            .then_some(left)
+    }
+
+    /// The part of that which adding a row needs. Returns `|step|^2`.
+    fn project(&mut self, g: &[f64], step: &mut [f64]) -> f64 {
         step.copy_from_slice(g);
         self.square = dot(g, g);
         self.image[..self.count].fill(0.0);
@@ -90,9 +98,7 @@ impl<'a> ActiveSet<'a> {
                 break;
             }
         }
-        self.back_substitute();
-        (self.count < self.n && left > super::INDEPENDENCE * super::INDEPENDENCE * self.square)
-            .then_some(left)
+        left
     }
 
     /// `weights = R^-1 image`.
@@ -100,7 +106,8 @@ impl<'a> ActiveSet<'a> {
         self.weights[..self.count].copy_from_slice(&self.image[..self.count]);
         for c in (0..self.count).rev() {
             let column = &self.r[c * self.n..];
-            let weight = self.weights[c] / column[c];
+            // The reciprocal need not wait for the weights before it.
+            let weight = self.weights[c] * (1.0 / column[c]);
             self.weights[c] = weight;
             add_scaled(&mut self.weights[..c], -weight, column);
         }
@@ -110,7 +117,7 @@ impl<'a> ActiveSet<'a> {
     pub fn meet(&mut self, h: &[f64]) {
         for c in 0..self.count {
             let column = &self.r[c * self.n..];
-            self.image[c] = (-h[self.rows[c]] - dot(&self.image[..c], column)) / column[c];
+            self.image[c] = (-h[self.rows[c]] - dot(&self.image[..c], column)) * (1.0 / column[c]);
         }
         self.back_substitute();
         self.multipliers[..self.count].copy_from_slice(&self.weights[..self.count]);
@@ -118,10 +125,8 @@ impl<'a> ActiveSet<'a> {
 
     /// Writes that point.
     pub fn meeting_point(&self, x: &mut [f64]) {
-        x.fill(0.0);
-        for (row, image) in self.q.chunks_exact(self.n).zip(&self.image[..self.count]) {
-            add_scaled(x, -image, row);
-        }
+        combine(self.q, &self.image[..self.count], x);
+        x.iter_mut().for_each(|x| *x = 0.0 - *x);
     }
 
     /// The part that the active row at `position` has in the vector last resolved, as a fraction.
@@ -140,6 +145,20 @@ impl<'a> ActiveSet<'a> {
         self.rows[count] = row;
         self.multipliers[count] = multiplier;
         self.set_count(count + 1);
+    }
+
+    /// Replaces each row by the one `offset` before it among the unit rows `g`, if there is one and it
+    /// is clearly independent of the others.
+    pub fn move_back(&mut self, offset: usize, g: &[f64], step: &mut [f64]) {
+        let (n, count) = (self.n, self.count);
+        self.reset();
+        for position in 0..count {
+            let Some(row) = self.rows[position].checked_sub(offset) else { continue };
+            let square = self.project(&g[row * n..][..n], step);
+            if square > 1e-8 {
+                self.add(row, 0.0, step, square);
+            }
+        }
     }
 
     /// Removes the row at `position`, and makes `R` triangular again by plane rotations.

@@ -1,6 +1,6 @@
 //! The dual active-set iteration for quadratic programmes.
 
-use super::{FEASIBILITY, INDEPENDENCE, Solver, Status};
+use super::{FEASIBILITY, INDEPENDENCE, Solver, Status, trimmed};
 use crate::dense::{add_scaled, dot, multiply};
 
 impl Solver<'_> {
@@ -75,9 +75,14 @@ impl Solver<'_> {
         if unlimited || self.active.is_worn() {
             self.active.reset();
         }
+        self.active.meet(h);
+        let multipliers = &self.active.multipliers[..self.active.rows().len()];
+        if 2 * multipliers.iter().filter(|&&value| value < 0.0).count() > multipliers.len() {
+            self.move_rows(g, h);
+            self.active.meet(h);
+        }
         // Releasing the rows that now pull leaves a point from which the dual method can go on.
         loop {
-            self.active.meet(h);
             let multipliers = &self.active.multipliers[..self.active.rows().len()];
             match (0..multipliers.len())
                 .filter(|&at| multipliers[at] < 0.0)
@@ -86,6 +91,7 @@ impl Solver<'_> {
                 Some(position) => self.active.remove(position),
                 None => break,
             }
+            self.active.meet(h);
             self.iterations += 1;
         }
         self.active.meeting_point(self.x);
@@ -93,9 +99,7 @@ impl Solver<'_> {
             return Status::Solved;
         }
         loop {
-            // Where only the first steps of a plan are limited, the later entries are zero.
-            let point =
-                &self.x[..self.x.iter().rposition(|&x| x != 0.0).map_or(0, |last| last + 1)];
+            let point = trimmed(self.x);
             let norm = libm::sqrt(dot(point, point));
             let (mut found, mut farthest) = (None, FEASIBILITY * norm);
             // No row farther from the origin than the point can be violated.
@@ -116,6 +120,26 @@ impl Solver<'_> {
             ) {
                 return status;
             }
+        }
+    }
+
+    /// Replaces active rows that no longer fit. As time passes, the limits that a plan meets come
+    /// nearer its start. So the row most violated at the origin is taken for the next active one,
+    /// and all are moved as far. A wrong guess costs only time.
+    fn move_rows(&mut self, g: &[f64], h: &[f64]) {
+        let mut worst = (0, 0.0);
+        for (row, &bound) in h.iter().enumerate() {
+            if bound < worst.1 {
+                worst = (row, bound);
+            }
+        }
+        match self.active.rows().iter().filter_map(|row| row.checked_sub(worst.0)).min() {
+            Some(0) => {}
+            Some(offset) => {
+                self.active.move_back(offset, g, self.step);
+                self.iterations += self.active.rows().len();
+            }
+            None => self.active.reset(),
         }
     }
 

@@ -1,7 +1,7 @@
 //! A quadratic programme whose data move with a parameter, factored once.
 
-use super::{Solver, Status};
-use crate::dense::{add_scaled, dot, multiply};
+use super::{Solver, Status, trimmed};
+use crate::dense::{add_combined, dot, multiply};
 
 /// The result `free p + correction y`, for the `y` of least norm with `rows y <= bounds + shift p`.
 ///
@@ -14,6 +14,7 @@ pub struct Parametric<'a> {
     shift: &'a [f64],
     free: &'a [f64],
     correction: &'a [f64],
+    radius: f64,
 }
 
 impl<'a> Parametric<'a> {
@@ -26,12 +27,18 @@ impl<'a> Parametric<'a> {
         free: &'a [f64],
         correction: &'a [f64],
     ) -> Self {
-        Self { rows, bounds, shift, free, correction }
+        Self { rows, bounds, shift, free, correction, radius: 0.0 }
     }
 
-    /// The same programme with other bounds.
+    /// The same programme, with the promise that `bounds + shift p` is not negative while each entry
+    /// of `p` is smaller in size than `radius`. A solve there looks at no row.
+    pub const fn with_radius(self, radius: f64) -> Self {
+        Self { radius, ..self }
+    }
+
+    /// The same programme with other bounds, and no radius.
     pub const fn with_bounds(self, bounds: &'a [f64]) -> Self {
-        Self { bounds, ..self }
+        Self { bounds, radius: 0.0, ..self }
     }
 
     /// Solves it, starting from the rows that were active in the solver's last solve. The result is
@@ -43,11 +50,14 @@ impl<'a> Parametric<'a> {
         result: &mut [f64],
         scratch: &mut [f64],
     ) -> Status {
-        let (count, bounds) = (self.bounds.len(), &mut scratch[..self.bounds.len()]);
-        bounds.copy_from_slice(self.bounds);
-        for (j, &p) in p.iter().enumerate() {
-            add_scaled(bounds, p, &self.shift[j * count..]);
+        if self.radius > 0.0 && p.iter().all(|p| p.abs() < self.radius) {
+            solver.start_least_norm();
+            multiply(self.free, p, result);
+            return Status::Solved;
         }
+        let bounds = &mut scratch[..self.bounds.len()];
+        bounds.copy_from_slice(self.bounds);
+        add_combined(self.shift, p, bounds);
         let status = if dot(p, p).is_finite() {
             solver.solve_unit_rows(self.rows, bounds)
         } else {
@@ -55,14 +65,7 @@ impl<'a> Parametric<'a> {
         };
         if status == Status::Solved {
             multiply(self.free, p, result);
-            for (column, &y) in self
-                .correction
-                .chunks_exact(result.len())
-                .zip(solver.solution())
-                .filter(|(_, y)| **y != 0.0)
-            {
-                add_scaled(result, y, column);
-            }
+            add_combined(self.correction, trimmed(solver.solution()), result);
         }
         status
     }
