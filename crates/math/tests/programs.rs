@@ -170,3 +170,55 @@ fn warm_solves_of_a_parametric_programme_agree_with_cold_ones() {
     }
     assert!(solved > 2000 && infeasible > 200);
 }
+
+#[test]
+fn a_warm_solve_follows_limits_that_move_along_the_plan() {
+    use reticent_runtime::qp::{Parametric, Solver, Status};
+    // Each of 12 entries has an upper and a lower bound. Three lower ones push, a step earlier each time.
+    let identity = Matrix::identity(12);
+    let rows = Matrix::from_fn(24, 12, |i, j| identity[(i / 2, j)] * [1.0, -1.0][i % 2]);
+    let (mut reals, mut indices) = (vec![0.0; Solver::reals_len(12)], [0; 12]);
+    let mut solver = Solver::new(&mut reals, &mut indices);
+    for time in 0..12 {
+        let wanted =
+            |j: usize| if [2, 6, 11].contains(&(j + time)) { 1.0 / (1.0 + j as f64) } else { 0.0 };
+        let bound = |i: usize| if i % 2 == 1 && wanted(i / 2) > 0.0 { -wanted(i / 2) } else { 2.0 };
+        let (bounds, mut y): (Vec<f64>, _) = ((0..24).map(bound).collect(), [0.0; 12]);
+        let programme = Parametric::new(rows.as_slice(), &bounds, &[], &[], identity.as_slice());
+        assert_eq!(programme.solve(&[], &mut solver, &mut y, &mut [0.0; 24]), Status::Solved);
+        assert!((0..12).all(|j| (y[j] - wanted(j)).abs() < 1e-14), "{time}: {y:?}");
+        // Releasing the old rows and adding the new ones would take twice as many.
+        assert!(solver.iterations() <= 3, "{time}: {}", solver.iterations());
+    }
+}
+
+#[test]
+fn no_box_has_a_larger_product_of_sides_than_the_inscribed_one() {
+    use reticent_runtime::intervals::{self, Shape};
+    let mut random = Random::new(9, 0);
+    for case in 0..200 {
+        let n = random.integer(1, 8);
+        // Whole entries make rows repeat and depend on each other.
+        let drawn = random.matrix(6 * n, n).map(|x| if case % 2 == 0 { x.round() } else { x });
+        let rows = Matrix::stack(&[&drawn, &Matrix::identity(n), &-Matrix::identity(n)]);
+        let slack: Vec<f64> =
+            (0..8 * n).map(|_| 10f64.powf(-random.uniform(0.0, 1.0) * (case % 5) as f64)).collect();
+        let (mut sides, mut reals) = (vec![0.0; 2 * n], vec![0.0; intervals::reals_len(n, 8 * n)]);
+        intervals::inscribe(
+            Shape::Sides,
+            (rows.as_slice(), &slack),
+            &mut sides,
+            &mut reals,
+            &mut vec![0; n + 1],
+        );
+        // With these sides as units, the product is largest if no other sides have a mean above 1.
+        let loads = Matrix::from_fn(8 * n, 2 * n, |i, k| {
+            (rows[(i, k % n)] * if k < n { 1.0 } else { -1.0 }).max(0.0) * sides[k] / slack[i]
+        });
+        assert!(loads.norm_inf() <= 1.0 + 1e-12, "case {case}");
+        let g = Matrix::stack(&[&loads, &-Matrix::identity(2 * n)]);
+        let h = [vec![1.0; 8 * n], vec![0.0; 2 * n]].concat();
+        let other = dense_program::linear(&vec![-1.0; 2 * n], &g, &h).point().unwrap();
+        assert!(other.iter().sum::<f64>() <= 2.0 * n as f64 * (1.0 + 1e-7), "case {case}");
+    }
+}
