@@ -73,6 +73,25 @@ fn limits_and_the_disturbance_are_optional() {
 }
 
 #[test]
+fn a_reset_of_the_state_is_seen_at_once_and_undone() {
+    // The position jumps by 250 times the bound on the disturbance, between ticks 14 and 15.
+    let jump = json!(["2.5 * max(0, 1 - 2 * abs(t - 14))", "0.005 * sin(t)"]);
+    for boxes in ["cp1", "cp2", "lp1", "lp2"] {
+        let run =
+            cart().with("method.boxes", boxes).with("simulation.disturbance", jump.clone()).run();
+        assert!(!run.notes.iter().any(|note| note.contains("shifted plan")), "{:?}", run.notes);
+        let rows: Vec<_> = run.trace.loops[0].rows().collect();
+        let reset = rows.iter().find(|row| row.now == 15.0).unwrap();
+        assert!(reset.sent && reset.x[0] > 2.0, "{boxes}: {reset:?}");
+        for row in &rows {
+            let is_settled = (12.0..15.0).contains(&row.now) || row.now >= 26.0;
+            assert!(row.x[0].abs() <= if is_settled { 0.501 } else { 5.0 }, "{boxes}: {row:?}");
+            assert!(row.x[1].abs() <= 1.0 && row.u[0].abs() <= 1.0 + 1e-9, "{boxes}: {row:?}");
+        }
+    }
+}
+
+#[test]
 fn a_failed_programme_falls_back_and_a_refusal_names_the_set() {
     let run = cart().with("simulation.disturbance", json!(["0.6", "0.6"])).run();
     assert!(run.notes.iter().any(|note| note.contains("shifted plan")), "{:?}", run.notes);
