@@ -1,6 +1,6 @@
 //! The longest wait after which a plan's cost has fallen enough: relaxed dynamic programming.
 
-use crate::dense::{dot, multiply};
+use crate::dense::{dot, multiply, quadratic, safe_radius};
 
 /// A state may pass a limit by this fraction, as a plan that rides the limit does.
 const RIDING: f64 = 1e-8;
@@ -32,7 +32,7 @@ impl Between {
 pub struct Trigger<'a> {
     /// `[A B]`.
     pub map: &'a [f64],
-    /// The weight of `[x; u]` in one step.
+    /// The weight of `[x; u]` in one step. A diagonal one may be given as just its diagonal.
     pub weight: &'a [f64],
     /// The rows of the limits on the state.
     pub rows: &'a [f64],
@@ -73,10 +73,11 @@ impl Trigger<'_> {
         let horizon = plan.len() / self.inputs;
         let (work, sums) = scratch.split_at_mut(2 * (x.len() + self.inputs));
         let (mut steps, mut admissible) = (longest, 0);
+        let radius = safe_radius(self.rows, self.bounds);
         loop {
             // When the plan is played, every wait follows the same path.
             if steps == longest || self.between != Between::Plan {
-                admissible = self.follow(x, plan, steps, work, sums);
+                admissible = self.follow(x, plan, steps, radius, work, sums);
             }
             let (cost, bound) = (sums[steps], sums[steps + horizon] - sums[steps]);
             // Values near underflow have lost their digits.
@@ -90,11 +91,13 @@ impl Trigger<'_> {
     }
 
     /// Sums the costs along a wait and the padded plan, and returns the steps that keep the limits.
+    /// A state whose entries are smaller than `radius` keeps them all.
     fn follow(
         &self,
         x: &[f64],
         plan: &[f64],
         wait: usize,
+        radius: f64,
         work: &mut [f64],
         sums: &mut [f64],
     ) -> usize {
@@ -109,14 +112,22 @@ impl Trigger<'_> {
                 Some(source) => joint[n..].copy_from_slice(&plan[source * m..][..m]),
                 None => joint[n..].fill(0.0),
             }
-            multiply(self.weight, joint, next);
-            sums[step + 1] = sums[step] + dot(joint, next);
+            let cost = if self.weight.len() == n + m {
+                next.iter_mut().zip(&*joint).for_each(|(square, entry)| *square = entry * entry);
+                dot(self.weight, next)
+            } else {
+                quadratic(self.weight, joint)
+            };
+            sums[step + 1] = sums[step] + cost;
             multiply(self.map, joint, &mut next[..n]);
             joint[..n].copy_from_slice(&next[..n]);
             let keeps = |(row, bound): (&[f64], &f64)| {
                 dot(row, &joint[..n]) <= bound + RIDING * bound.abs()
             };
-            if admissible == step && self.rows.chunks_exact(n).zip(self.bounds).all(keeps) {
+            if admissible == step
+                && (joint[..n].iter().all(|entry| entry.abs() < radius)
+                    || self.rows.chunks_exact(n).zip(self.bounds).all(keeps))
+            {
                 admissible += 1;
             }
         }

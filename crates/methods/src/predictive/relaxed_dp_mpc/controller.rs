@@ -6,6 +6,7 @@ use crate::frame::{Failure, Single};
 use crate::shared::mpc::{self, Feedback, LONGEST_HORIZON, Planner};
 use reticent_math::sets::{Polytope, Zonotope};
 use reticent_math::{Lq, Matrix, definite};
+use reticent_runtime::dense::multiply;
 use reticent_runtime::relaxed::{Trigger, Wait};
 
 /// The programme of one horizon.
@@ -67,7 +68,7 @@ pub struct Controller<'a> {
     pub(super) stage: Lq,
     pub(super) programme: Programme,
     limits: [Polytope; 2],
-    /// `[A B]` and the weight of `[x; u]`.
+    /// `[A B]` and the weight of `[x; u]`, which is just its diagonal if the rest is zero.
     tables: [Matrix; 2],
     scratch: Vec<f64>,
     /// The state of the first update.
@@ -107,11 +108,13 @@ impl<'a> Controller<'a> {
                     .into(),
             )
         })?;
+        let (weight, diagonal) = (stage.weight(), stage.weight().diagonal());
+        let is_diagonal = weight == Matrix::from_diagonal(&diagonal);
         Ok(Self {
             law,
             programme,
             limits,
-            tables: [stage.map(), stage.weight()],
+            tables: [stage.map(), if is_diagonal { Matrix::from_row(&diagonal) } else { weight }],
             scratch: vec![0.0; 2 * (law.region.len() + law.longest_horizon) + 1],
             stage,
             first: None,
@@ -139,7 +142,7 @@ impl<'a> Controller<'a> {
     }
 
     /// Makes an update, and moves the state on to the next. `None` if there is no plan.
-    pub fn advance(&mut self, x: &mut Vec<f64>) -> Option<usize> {
+    pub fn advance(&mut self, x: &mut [f64]) -> Option<usize> {
         let mut solve = |programme: &mut Programme, x: &[f64]| {
             programme.planner.tables.solve(x, &mut programme.planner.workspace).ok()
         };
@@ -170,8 +173,17 @@ impl<'a> Controller<'a> {
     }
 
     /// Moves the nominal state over a wait.
-    pub(super) fn walk(&self, x: &mut Vec<f64>, steps: usize) {
-        (0..steps).for_each(|step| *x = self.after(x, step));
+    pub(super) fn walk(&mut self, x: &mut [f64], steps: usize) {
+        let (n, m, plan) = (x.len(), self.stage.inputs(), self.programme.planner.plan());
+        let joint = &mut self.scratch[..n + m];
+        for step in 0..steps {
+            joint[..n].copy_from_slice(x);
+            match self.law.between().source(step) {
+                Some(source) => joint[n..].copy_from_slice(&plan[source * m..][..m]),
+                None => joint[n..].fill(0.0),
+            }
+            multiply(self.tables[0].as_slice(), joint, x);
+        }
     }
 
     /// One update. `cap` may shorten the longest wait once the plan is known.
