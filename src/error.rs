@@ -10,6 +10,9 @@ pub enum Error {
     /// The text gives the cause, the place and what to do.
     #[error("{0}")]
     Input(String),
+    /// A design whose certificate fails its check is not used. The text gives the failure.
+    #[error("{0}")]
+    Refused(String),
     /// A result could not be written.
     #[error("cannot write {}: {source}", path.display())]
     #[non_exhaustive]

@@ -36,8 +36,9 @@ impl Staged {
         if target.is_dir() {
             return Err(at(&target)(io::ErrorKind::IsADirectory.into()));
         }
-        let mut file =
-            BufWriter::new(File::create(self.aside.path().join(name)).map_err(at(&target))?);
+        let aside = self.aside.path().join(name);
+        aside.parent().map(fs::create_dir_all).transpose().map_err(at(&target))?;
+        let mut file = BufWriter::new(File::create(aside).map_err(at(&target))?);
         write(&mut file).and_then(|()| file.flush()).map_err(at(&target))?;
         self.names.push(name.into());
         Ok(())
@@ -52,6 +53,7 @@ impl Staged {
     pub fn commit(mut self, is_result: impl Fn(&str) -> bool) -> Result<(), Error> {
         for name in &self.names {
             let target = self.folder.join(name);
+            target.parent().map(fs::create_dir_all).transpose().map_err(at(&target))?;
             fs::rename(self.aside.path().join(name), &target).map_err(at(&target))?;
         }
         self.names.sort();

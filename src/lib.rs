@@ -3,7 +3,8 @@
 //! From one [`Problem`], [`run`] designs a controller with its rule for when to send, checks the
 //! certificate of its guarantee, and simulates it beside the best periodic controller. [`verify`]
 //! checks a stored [`Design`] again. [`compare`] tunes and ranks all methods that fit, and [`sweep()`]
-//! runs grids and Monte Carlo. Gains act as `u = -K x`, and the cost is the sum or integral
+//! runs grids and Monte Carlo. [`export()`] gives code for a target.
+//! Gains act as `u = -K x`, and the cost is the sum or integral
 //! of `x'Qx + u'Ru`.
 //!
 //! ```
@@ -24,6 +25,7 @@ mod cli;
 mod compare;
 mod design;
 mod error;
+mod export;
 mod files;
 mod problem;
 mod report;
@@ -38,6 +40,7 @@ pub use cli::command_line;
 pub use compare::{CompareOptions, Comparison, HeldOut, LeftOut, Row, compare};
 pub use design::{Design, Verification, verify};
 pub use error::Error;
+pub use export::{Export, ExportOptions, Language, Rounding, export};
 pub use problem::Problem;
 pub use run::{Run, run};
 pub use summary::{Baseline, Directions, Hardware, LoopSummary, Response, Status, Summary, Timing};

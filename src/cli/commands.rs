@@ -1,7 +1,7 @@
 //! Each command, as a call of the library and its result in text and in JSON.
 
-use super::{Input, Sweep};
-use crate::{CompareOptions, Design, Error, Problem, Status, SweepOptions};
+use super::{Export, Input, Sweep};
+use crate::{CompareOptions, Design, Error, ExportOptions, Problem, Status, SweepOptions};
 use serde::Serialize;
 use serde_json::json;
 use std::path::{Path, PathBuf};
@@ -95,12 +95,27 @@ pub fn run(input: &Input, method: Option<&str>) -> Result<Output, Error> {
     ))
 }
 
+fn design(path: &Path) -> Result<Design, Error> {
+    Design::open(if path.is_dir() { path.join("design.json") } else { path.into() })
+}
+
+pub fn export(given: Export) -> Result<Output, Error> {
+    let Export { lang: language, float, prefix, calls, .. } = given;
+    let export =
+        crate::export(&design(&given.design)?, &ExportOptions { language, float, prefix, calls })?;
+    let name = format!("{}-{}", export.prefix, format!("{language:?}").to_lowercase());
+    let out = given.out.unwrap_or_else(|| name.into());
+    export.write(&out)?;
+    let output = Output::new(format!("{export}Code: {}\n", out.display()), ());
+    let output = Output { json: export.to_json(), ..output };
+    Ok(match &export.float {
+        Some(float) if !float.covered => Output { warning: Some(float.coverage.clone()), ..output },
+        _ => output.judged(export.status, &export.guarantee, false),
+    })
+}
+
 pub fn verify(path: &Path) -> Result<Output, Error> {
-    let result = crate::verify(&Design::open(if path.is_dir() {
-        path.join("design.json")
-    } else {
-        path.into()
-    })?)?;
+    let result = crate::verify(&design(path)?)?;
     let text = format!("{}: {}\n{}\n", result.method, result.status, result.guarantee);
     Ok(Output::new(text, &result).judged(result.status, &result.guarantee, !result.valid))
 }

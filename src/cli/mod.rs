@@ -2,6 +2,7 @@
 
 mod commands;
 
+use crate::{Error, ExportOptions, Language};
 use clap::{Args, Parser, Subcommand};
 use std::ffi::OsString;
 use std::io::Write;
@@ -67,6 +68,8 @@ enum Command {
         /// The design, or the folder that holds it.
         design: PathBuf,
     },
+    /// Verify a design, and generate the code that runs it on a target.
+    Export(Export),
     /// List the methods; with a file, which fit and why the others do not.
     Methods {
         /// A problem file.
@@ -113,6 +116,27 @@ struct Sweep {
     /// Run only part I of N, counted from 1. `reticent merge` joins the parts.
     #[arg(long, value_name = "I/N", value_parser = shard)]
     shard: Option<(usize, usize)>,
+}
+
+#[derive(Args)]
+struct Export {
+    /// The design.json, or the folder that holds it.
+    design: PathBuf,
+    /// The language.
+    #[arg(long, value_enum, default_value_t, ignore_case = true)]
+    lang: Language,
+    /// The folder for the code [default: the prefix with `-c` or `-rust`].
+    #[arg(long, value_name = "DIR")]
+    out: Option<PathBuf>,
+    /// Compute in single precision, and report what that changes.
+    #[arg(long)]
+    float: bool,
+    /// What the names of files and symbols begin with [default: the method's name].
+    #[arg(long, value_name = "NAME")]
+    prefix: Option<String>,
+    /// The most calls, from the start of the problem's run, that the self-test replays.
+    #[arg(long, value_name = "N", default_value_t = ExportOptions::default().calls)]
+    calls: usize,
 }
 
 fn shard(text: &str) -> Result<(usize, usize), &'static str> {
@@ -181,6 +205,7 @@ pub fn command_line(arguments: impl IntoIterator<Item = OsString>) -> u8 {
             commands::merge(&folders, out.as_ref().unwrap_or(&folders[0]))
         }
         Command::Verify { design } => commands::verify(&design),
+        Command::Export(given) => commands::export(given),
         Command::Methods { file } => commands::methods(file.as_deref()),
         Command::Schema => Ok(commands::schema()),
         Command::Example { name } => commands::example(name.as_deref()),
@@ -189,7 +214,7 @@ pub fn command_line(arguments: impl IntoIterator<Item = OsString>) -> u8 {
         Ok(output) => output,
         Err(error) => {
             tell(format_args!("error: {error}"));
-            return 2;
+            return if matches!(error, Error::Refused(_)) { 1 } else { 2 };
         }
     };
     match std::io::stdout().write_all(if json { &output.json } else { &output.text }.as_bytes()) {

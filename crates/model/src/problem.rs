@@ -252,6 +252,11 @@ impl Loop {
         }
     }
 
+    /// The length of its setpoint.
+    pub fn setpoints(&self) -> usize {
+        self.tracking.as_ref().map_or(0, |tracking| tracking.outputs.len())
+    }
+
     /// A time as a number of ticks, rounded up to when a discrete plant can act on it.
     pub fn ticks_until(&self, time: f64, tick: f64) -> f64 {
         let ticks = snap(time / tick);

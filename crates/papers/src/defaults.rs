@@ -30,7 +30,7 @@ fn chain(method: &str) -> Result<Problem, Error> {
 fn cost_budget() -> Result<Times, Error> {
     let problem = chain("cost-budget")?;
     let law = CostBudget::design(Single::first(&problem), &cost_budget::Settings::default())?.law;
-    let (packed, budget) = (law.packed(), law.slack * law.p.quadratic(&STATE));
+    let (packed, budget) = (law.tables(), law.slack * law.p.quadratic(&STATE));
     let (online, mut u, mut scratch) =
         (packed.online(), [0.0], [0.0; BudgetLaw::scratch_len(4, 1)]);
     let decision =

@@ -68,6 +68,8 @@ impl<'a> Simulator<'a> {
         let mut world = World {
             hardware,
             now: 0.0,
+            last_sent: 0.0,
+
             end: problem.ticks(),
             cost: 0.0,
             escaped: None,
@@ -105,6 +107,8 @@ impl<'a> Simulator<'a> {
 pub struct World<'a> {
     pub hardware: Hardware,
     pub now: f64,
+    pub last_sent: f64,
+
     pub plants: Vec<Plant<'a>>,
     pub slots: Option<Slots>,
     slot_uses: Vec<SlotUse>,
@@ -252,6 +256,7 @@ impl World<'_> {
     }
 
     fn deliver(&mut self, policy: &mut dyn Policy, packet: &Packet) {
+        self.last_sent = packet.sent;
         match (packet.cargo, packet.delivered) {
             (Cargo::Sample, true) => self.tell_controller(
                 policy,
@@ -265,7 +270,7 @@ impl World<'_> {
             (Cargo::Input, _) => {}
         }
         if self.hardware.acknowledgements {
-            policy.acknowledged(packet.index, packet.delivered);
+            policy.settled(packet.index, [packet.sent, self.now], packet.delivered);
         }
     }
 

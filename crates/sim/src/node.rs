@@ -113,6 +113,11 @@ pub struct ControllerNode<'n, 'w> {
 }
 
 impl ControllerNode<'_, '_> {
+    /// When the packet that has just been missed was sent.
+    pub fn sent(&self) -> f64 {
+        self.node.world.last_sent
+    }
+
     /// Sends an input to the actuator, or to a buffering one a plan of one input per tick, whose
     /// last it holds. In answer to a sample it is part of that transmission, whose
     /// loss and delay have been met already; otherwise it is a transmission of its own.

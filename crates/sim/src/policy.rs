@@ -20,6 +20,11 @@ pub trait Policy {
     /// Called only if the hardware has acknowledgements.
     fn acknowledged(&mut self, _index: usize, _delivered: bool) {}
 
+    /// The same, with the times at which it was sent and at which that is learnt.
+    fn settled(&mut self, index: usize, _times: [f64; 2], delivered: bool) {
+        self.acknowledged(index, delivered);
+    }
+
     /// For a sensor that [watches](SensorNode::watch): negative until it must wake.
     fn guard(&self, _index: usize, _x: &[f64]) -> f64 {
         -1.0

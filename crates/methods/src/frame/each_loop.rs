@@ -1,8 +1,8 @@
 //! Methods whose loops do not interact, run on any number of loops.
 
 use super::{
-    Designed, Failure, Figures, Fit, Guarantee, Infeasible, Info, Method, NamedSet, Starts, Stored,
-    check,
+    Designed, Failure, Figures, Fit, Guarantee, Infeasible, Info, Method, NamedSet, Nodes, Starts,
+    Stored, check,
 };
 use reticent_math::parametric::Tables;
 use reticent_model::{InputError, Loop, Problem};
@@ -77,7 +77,13 @@ pub trait LoopMethod: 'static {
         law: &Self::Law,
         certificate: Option<&Self::Certificate>,
     ) -> Figures;
-    fn policy<'a>(single: Single<'a>, law: &'a Self::Law) -> Box<dyn Policy + 'a>;
+    fn nodes(_single: Single<'_>, _law: &Self::Law) -> Result<Nodes, Failure> {
+        Err(Failure("its law is not ported yet".into()))
+    }
+    fn policy<'a>(_single: Single<'a>, _law: &'a Self::Law) -> Box<dyn Policy + 'a> {
+        Nodes::default().policy()
+    }
+
     fn starts(_problem: &mut Problem, _slack: f64, _allowance: f64) -> Starts {
         Starts::turned([Value::Null])
     }
@@ -204,7 +210,15 @@ impl<M: LoopMethod> Method for EachLoop<M> {
         )
     }
 
+    fn nodes(problem: &Problem, law: &Self::Law) -> Result<Nodes, Failure> {
+        Single::all(problem).zip(&law.loops).map(|(single, law)| M::nodes(single, law)).collect()
+    }
+
     fn policy<'a>(problem: &'a Problem, law: &'a Self::Law) -> Box<dyn Policy + 'a> {
+        if let Ok(nodes) = Self::nodes(problem, law) {
+            return nodes.policy();
+        }
+
         Box::new(Independent(
             Single::all(problem)
                 .zip(&law.loops)

@@ -1,7 +1,7 @@
 //! Methods and designs with their types erased, so that nothing else branches on a method.
 
 use super::{
-    Designed, Failure, Figures, Fit, Guarantee, Infeasible, Info, Method, NamedSet, Starts,
+    Designed, Failure, Figures, Fit, Guarantee, Infeasible, Info, Method, NamedSet, Nodes, Starts,
     assumptions,
 };
 use crate::shared::lqr;
@@ -51,6 +51,8 @@ pub trait Design: Send + Sync {
     fn sets(&self, problem: &Problem, index: usize) -> Vec<NamedSet>;
     /// See [`Method::programme`].
     fn programme(&self, problem: &Problem) -> Option<Tables>;
+    /// See [`Method::nodes`].
+    fn nodes(&self, problem: &Problem) -> Result<Nodes, Failure>;
     /// See [`Method::policy`].
     fn policy<'a>(&'a self, problem: &'a Problem) -> Box<dyn Policy + 'a>;
     /// The period and the run of [`Method::round_robin`].
@@ -157,6 +159,10 @@ impl<M: Method> Design for Typed<M> {
 
     fn programme(&self, problem: &Problem) -> Option<Tables> {
         M::programme(problem, &self.designed.law)
+    }
+
+    fn nodes(&self, problem: &Problem) -> Result<Nodes, Failure> {
+        M::nodes(problem, &self.designed.law)
     }
 
     fn policy<'a>(&'a self, problem: &'a Problem) -> Box<dyn Policy + 'a> {

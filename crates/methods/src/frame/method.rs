@@ -1,6 +1,6 @@
 //! The interface of a method.
 
-use super::{Covers, Failure};
+use super::{Covers, Failure, Nodes};
 use reticent_math::parametric::Tables;
 use reticent_math::sets::Convex;
 use reticent_model::{InputError, Problem};
@@ -64,9 +64,16 @@ pub trait Method: 'static {
         certificate: Option<&Self::Certificate>,
     ) -> Figures;
 
-    /// The law at the nodes. It must also run, without a guarantee, under loss, delay and too few
-    /// channels.
-    fn policy<'a>(problem: &'a Problem, law: &'a Self::Law) -> Box<dyn Policy + 'a>;
+    /// The law at the nodes, or why it has no such form. It must also run, without a guarantee, under
+    /// loss, delay and too few channels.
+    fn nodes(_problem: &Problem, _law: &Self::Law) -> Result<Nodes, Failure> {
+        Err(Failure("its law is not ported yet".into()))
+    }
+
+    /// The law in the simulator. Only one that has no nodes needs its own.
+    fn policy<'a>(problem: &'a Problem, law: &'a Self::Law) -> Box<dyn Policy + 'a> {
+        Self::nodes(problem, law).unwrap_or_default().policy()
+    }
 
     /// The sets of a loop's design that the report draws, in the space of its state.
     fn sets(

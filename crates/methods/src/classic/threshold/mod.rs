@@ -15,13 +15,13 @@ pub use law::Law;
 
 use crate::frame::{
     Covers, Designed, DisturbanceCover, Failure, Figures, Fit, Guarantee, Infeasible, Info,
-    LoopMethod, Single, figures,
+    LoopMethod, Nodes, Single, figures,
 };
 use crate::shared::fit;
 use certificate::Closed;
 use reticent_model::{InputError, Key, Problem, Sensor, values};
 use reticent_sim::monitor::Monitor;
-use reticent_sim::{Hardware, LoopTrace, Policy};
+use reticent_sim::{Hardware, LoopTrace};
 use serde::Deserialize;
 use serde_json::json;
 
@@ -123,8 +123,8 @@ impl LoopMethod for Threshold {
         }))
     }
 
-    fn policy<'a>(single: Single<'a>, law: &'a Law) -> Box<dyn Policy + 'a> {
-        law.policy(single)
+    fn nodes(single: Single<'_>, law: &Law) -> Result<Nodes, Failure> {
+        Ok(law.nodes(single))
     }
 
     fn monitor(

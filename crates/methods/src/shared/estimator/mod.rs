@@ -13,6 +13,7 @@ pub use proof::Reference;
 use crate::frame::Single;
 use reticent_math::Matrix;
 use reticent_model::{Loop, Problem};
+use reticent_nodes::laws::filter::Filter;
 use reticent_runtime::estimate::SteadyFilter;
 use reticent_sim::SensorNode;
 use serde::{Deserialize, Serialize};
@@ -51,6 +52,26 @@ pub fn any_needs(problem: &Problem) -> bool {
 
 fn outputs(each: &Loop) -> Matrix {
     each.c.clone().unwrap_or_else(|| Matrix::identity(each.states()))
+}
+
+impl Estimator {
+    /// Its tables at a sensor.
+    pub fn tables(&self, each: &Loop) -> Filter {
+        let (states, outputs) = (each.states(), each.outputs());
+        let start = self::outputs(each).pseudo_inverse();
+        Filter {
+            states,
+            size: self.a.nrows(),
+            inputs: each.inputs(),
+            outputs,
+            a: self.a.as_slice().into(),
+            b: self.b.as_slice().into(),
+            c: self.c.as_slice().into(),
+            gain: self.gain.as_slice().into(),
+            aim: self.aim.as_ref().map_or(&[][..], Matrix::as_slice).into(),
+            start: start.unwrap_or_else(|| Matrix::zeros(states, outputs)).as_slice().into(),
+        }
+    }
 }
 
 /// The filter in motion at a sensor, which must be woken at every tick.
