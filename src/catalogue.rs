@@ -3,7 +3,7 @@
 use crate::{Error, Hardware, Problem};
 use reticent_methods::frame::{AnyMethod, assumptions};
 use reticent_methods::registry::METHODS;
-use reticent_model::{InputError, nearest};
+use reticent_model::{InputError, nearest, printable};
 use serde::Serialize;
 
 static EXAMPLES: &[Example] = include!(concat!(env!("OUT_DIR"), "/examples.rs"));
@@ -66,7 +66,7 @@ pub fn methods_for(problem: &Problem) -> Result<Vec<Method>, Error> {
             }
             Err(error) => Method {
                 fits: Some(false),
-                reason: Some(error.message().into()),
+                reason: Some(printable(error.message())),
                 ..describe(method)
             },
         }

@@ -1,5 +1,6 @@
 //! The keys of a TOML or JSON file, with the text that errors point into.
 
+use crate::bounds::{JSON_VALUES, TOML_BYTES, TOML_VALUES, is_crowded};
 use crate::error::{InputError, Key};
 use crate::{Problem, locate, read, text};
 use serde::de::{self, Deserialize, Deserializer, MapAccess, SeqAccess, Visitor};
@@ -39,6 +40,7 @@ impl Document {
     pub fn parse(name: &str, text: &str) -> Result<Self, InputError> {
         let text = text.trim_start_matches('\u{feff}');
         let is_json = text.trim_start().starts_with('{') || name.to_lowercase().ends_with(".json");
+        check_size(name, text, is_json)?;
         let keys = if is_json { parse_json(name, text) } else { parse_toml(name, text) }?;
         let format = if is_json { Format::Json } else { Format::Toml };
         Ok(Self { source: Some((name.into(), text.into(), format)), ..Self::from_keys(keys) })
@@ -159,6 +161,19 @@ fn assign(
         }
         _ => Err(key.error(format!("`{}` is not a table, so it has no key `{step}`", key.name()))),
     }
+}
+
+fn check_size(name: &str, text: &str, is_json: bool) -> Result<(), InputError> {
+    let most = if is_json { JSON_VALUES } else { TOML_VALUES };
+    let fault = if !is_json && text.len() > TOML_BYTES {
+        format!("is larger than {} MB", TOML_BYTES >> 20)
+    } else if is_crowded(text, most) {
+        format!("has more than {most} keys and values")
+    } else {
+        return Ok(());
+    };
+    Err(InputError::new(format!("{name} {fault}"))
+        .help("put large matrices and recordings in files of their own"))
 }
 
 fn parse_toml(name: &str, text: &str) -> Result<Value, InputError> {

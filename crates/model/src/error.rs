@@ -1,5 +1,6 @@
 //! Errors in what a user wrote: the key, the cause and what to do.
 
+use crate::printable;
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 use std::fmt;
@@ -123,13 +124,17 @@ impl InputError {
 
 impl fmt::Display for InputError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.0.message)?;
+        // Any part may quote the file.
+        let shown = |text: &str| text.split('\n').map(printable).collect::<Vec<_>>().join("\n");
+        f.write_str(&shown(&self.0.message))?;
         match &self.0.place {
-            Some(place) => write!(f, "\n --> {place}")?,
-            None if !self.0.key.0.is_empty() => write!(f, "\n --> {}", self.0.key)?,
+            Some(place) => write!(f, "\n --> {}", shown(place))?,
+            None if !self.0.key.0.is_empty() => {
+                write!(f, "\n --> {}", shown(&self.0.key.to_string()))?
+            }
             None => {}
         }
-        self.0.help.iter().try_for_each(|help| write!(f, "\nhelp: {help}"))
+        self.0.help.iter().try_for_each(|help| write!(f, "\nhelp: {}", shown(help)))
     }
 }
 
@@ -137,9 +142,10 @@ impl std::error::Error for InputError {}
 
 /// The candidate that is most like a mistyped word.
 pub fn nearest<'a>(word: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
-    let word: String = word.to_lowercase().chars().take(100).collect();
+    let start = |text: &str| text.chars().take(100).collect::<String>().to_lowercase();
+    let word = start(word);
     let likeness = |candidate: &str| {
-        let candidate = candidate.to_lowercase();
+        let candidate = start(candidate);
         strsim::normalized_damerau_levenshtein(&word, &candidate)
             + strsim::jaro_winkler(&word, &candidate)
     };

@@ -41,6 +41,15 @@ pub struct Parameter {
 }
 
 impl Formulas {
+    /// The length of all formulas and names.
+    pub(crate) fn characters(&self) -> usize {
+        let formulas = [&self.dynamics, &self.controller, &self.controller_dynamics];
+        let names = [&self.states, &self.inputs, &self.disturbances, &self.controller_states];
+        let texts = formulas.into_iter().flatten().map(|formula| &formula.text);
+        let parameters = self.parameters.iter().map(|parameter| &parameter.name);
+        texts.chain(names.into_iter().flatten()).chain(parameters).map(String::len).sum()
+    }
+
     /// The numbers of the variables that are states, inputs, disturbances, controller's states and
     /// parameters.
     pub fn layout(&self) -> [Range<usize>; 5] {

@@ -3,6 +3,7 @@
 //! A [`Document`] holds the keys of a file. [`Document::problem`] checks them and fills in every
 //! default, and [`Problem::keys`] gives them back, complete and self-contained.
 
+pub mod bounds;
 mod document;
 mod error;
 mod files;
@@ -27,4 +28,5 @@ pub use pid::{Pid, Pids};
 pub use problem::{Loop, MethodChoice, Plant, Problem};
 pub use read::values;
 pub use scenario::{Disturbance, Formula, Scenario};
+pub use text::printable;
 pub use tracking::{Step, Tracking};

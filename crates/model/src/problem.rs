@@ -194,6 +194,22 @@ impl Loop {
         (1 + self.changes.len()) * (self.states() + self.inputs() + self.disturbances()).pow(2)
     }
 
+    /// About how many numbers' worth of memory all else in it takes.
+    pub(crate) fn other_entries(&self) -> usize {
+        let of_phase = |each: &Self| {
+            let limits = [&each.x_limits, &each.u_limits, &each.w_limits, &each.v_limits];
+            let others = [&each.x0_limits, &each.x_target, &each.u_target];
+            let sets = limits.into_iter().chain(others).flatten().chain(&each.obstacles);
+            let matrices = sets.map(|set| &set.g).chain(&each.c).chain(&each.v_covariance);
+            let steps = each.tracking.iter().flat_map(|all| all.setpoints.iter().chain(&all.loads));
+            matrices.map(|matrix| matrix.as_slice().len()).sum::<usize>()
+                + steps.map(|step| 4 + step.value.len()).sum::<usize>()
+                + each.formulas.as_ref().map_or(0, Formulas::characters)
+                + each.name.len() / 8
+        };
+        self.phases().map(of_phase).sum()
+    }
+
     /// The loop as it starts, and after each change.
     pub fn phases(&self) -> impl Iterator<Item = &Self> {
         std::iter::once(self).chain(self.changes.iter().map(|(_, phase)| phase))

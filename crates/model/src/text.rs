@@ -1,10 +1,8 @@
 //! Files as text, whatever saved them.
 
+use crate::bounds::FILE_BYTES;
 use std::io::Read;
 use std::path::Path;
-
-/// The most bytes of one file.
-const LARGEST: u64 = 512 << 20;
 
 fn cannot(path: &Path, cause: &dyn std::fmt::Display) -> String {
     format!("cannot read {}: {cause}", path.display())
@@ -12,14 +10,21 @@ fn cannot(path: &Path, cause: &dyn std::fmt::Display) -> String {
 
 /// Reads a file of bounded size. The error names it.
 pub fn bytes(path: &Path) -> Result<Vec<u8>, String> {
+    let too_large = || cannot(path, &format_args!("it is larger than {} MB", FILE_BYTES >> 20));
+    if path.metadata().is_ok_and(|file| file.len() > FILE_BYTES) {
+        return Err(too_large());
+    }
+    // A pipe has no length, and may have no end.
     let mut bytes = Vec::new();
     std::fs::File::open(path)
-        .and_then(|file| file.take(LARGEST + 1).read_to_end(&mut bytes))
+        .and_then(|file| file.take(FILE_BYTES + 1).read_to_end(&mut bytes))
         .map_err(|error| cannot(path, &error))?;
-    if bytes.len() as u64 > LARGEST {
-        return Err(cannot(path, &format_args!("it is larger than {} MB", LARGEST >> 20)));
-    }
-    Ok(bytes)
+    if bytes.len() as u64 > FILE_BYTES { Err(too_large()) } else { Ok(bytes) }
+}
+
+/// A text on one line, without the characters that a terminal would obey.
+pub fn printable(text: &str) -> String {
+    text.replace(char::is_control, " ")
 }
 
 /// Reads UTF-8, UTF-16 or Windows-1252, with any line ending.

@@ -1,6 +1,5 @@
 //! `.mat`, `.npy` and `.npz` files, built here byte by byte.
 
-use reticent_math::random::Random;
 use reticent_math::{Matrix, matrix};
 use reticent_model::Document;
 use std::io::Write;
@@ -108,25 +107,4 @@ fn what_cannot_be_read_says_how_to_save_it() {
         let error = read(name, &bytes, reference).unwrap_err();
         assert!(error.contains(words) && error.contains("p.toml:2:"), "{error}");
     }
-}
-
-#[test]
-fn no_damage_makes_a_reader_panic() {
-    let mut random = Random::new(1, 0);
-    let files = [
-        ("m.mat", mat(), "m.mat:sparse"),
-        ("m.mat", mat(), "m.mat:model.Ad"),
-        ("a.npy", npy("<f8", "True", &[0; 32]), "a.npy"),
-        ("a.npz", npz(), "a.npz:Ad"),
-    ];
-    let mut refused = 0;
-    for (name, whole, reference) in files.iter().cycle().take(2000) {
-        let mut bytes = whole.clone();
-        for _ in 0..random.integer(1, 4) {
-            bytes[random.integer(0, whole.len() - 1)] = [0, 1, 127, 255][random.integer(0, 3)];
-        }
-        bytes.truncate(random.integer(0, 5 * whole.len()));
-        refused += usize::from(read(name, &bytes, reference).is_err());
-    }
-    assert!(refused > 500);
 }

@@ -1,5 +1,6 @@
 //! Tables of numbers in CSV files, as people and spreadsheets save them.
 
+use crate::bounds::{ENTRIES, is_crowded};
 use crate::values::parse_number;
 use reticent_math::Matrix;
 
@@ -12,6 +13,9 @@ pub struct Table {
 /// Lines before the first one of numbers are a title and a header. Empty lines and empty columns
 /// at the right are skipped, and so are lines that start with `#` or `%`.
 pub fn parse(text: &str) -> Result<Table, String> {
+    if is_crowded(text, ENTRIES) {
+        return Err(format!("it has more than {ENTRIES} cells"));
+    }
     let is_blank = |line: &str| line.chars().all(|c| c.is_whitespace() || ",;\"".contains(c));
     let lines: Vec<(usize, &str)> =
         (1..).zip(text.lines()).filter(|(_, line)| !is_blank(line)).collect();

@@ -1,7 +1,8 @@
 //! MATLAB's level 5 MAT format, which `save` writes up to `-v7`.
 
 use super::number::{Kind, Storage};
-use super::{MOST_UNPACKED, Variables, entries, unpack};
+use super::{Variables, entries, unpack};
+use crate::bounds::{NAME_BYTES, STRUCT_DEPTH, UNPACKED_BYTES, VARIABLES};
 use reticent_math::Matrix;
 
 const MATRIX: usize = 14;
@@ -10,8 +11,6 @@ const STRUCT: usize = 2;
 const SPARSE: usize = 5;
 const OPAQUE: usize = 17;
 const COMPLEX: usize = 0x800;
-const DEEPEST: usize = 16;
-const MOST_VARIABLES: usize = 10_000;
 const DAMAGED: &str = "it is damaged or cut short";
 
 /// Data elements, one after another.
@@ -37,7 +36,7 @@ pub fn variables(bytes: &[u8], wanted: &str) -> Result<Variables, String> {
             (COMPRESSED, packed) => {
                 let bytes = unpack(flate2::read::ZlibDecoder::new(packed.rest))?;
                 unpacked += bytes.len() as u64;
-                if unpacked > 4 * MOST_UNPACKED {
+                if unpacked > 4 * UNPACKED_BYTES {
                     return Err("it is too large; save the matrices in a file of their own".into());
                 }
                 Elements { rest: &bytes, big_endian }
@@ -50,6 +49,11 @@ pub fn variables(bytes: &[u8], wanted: &str) -> Result<Variables, String> {
         }
     }
     Ok(found)
+}
+
+/// A name, which only damage makes very long.
+fn text(bytes: &[u8]) -> Result<String, &'static str> {
+    if bytes.len() > NAME_BYTES { Err(DAMAGED) } else { Ok(String::from_utf8_lossy(bytes).into()) }
 }
 
 impl<'a> Elements<'a> {
@@ -105,21 +109,23 @@ impl<'a> Elements<'a> {
         let flags = self.counts()?.first().copied().ok_or(DAMAGED)?;
         let (class, shape) =
             (flags & 0xff, if flags & 0xff == OPAQUE { Vec::new() } else { self.counts()? });
-        let own_name = String::from_utf8_lossy(self.next()?.1.rest);
+        let own_name = text(self.next()?.1.rest)?;
         let name = path.unwrap_or(&own_name);
         // The variable without a name holds the data of objects.
         if name.is_empty() {
             return Ok(());
         }
-        if name.matches('.').count() > DEEPEST || found.len() > MOST_VARIABLES {
+        if name.matches('.').count() > STRUCT_DEPTH || found.len() > VARIABLES {
             return Err("it has too many variables, or structs nested too deep".into());
         }
+        let is_needed =
+            found.is_empty() || name == wanted && found.iter().all(|(other, _)| other != name);
         let value = match (class, &shape[..]) {
             (STRUCT, [1, 1]) => return self.collect_fields(name, wanted, found),
             (SPARSE..=15, _) if flags & COMPLEX != 0 => {
                 Err(format!("`{name}` is complex; save its real part"))
             }
-            (SPARSE..=15, [_, _]) if name != wanted && !found.is_empty() => Ok(Matrix::default()),
+            (SPARSE..=15, [_, _]) if !is_needed => Ok(Matrix::default()),
             (SPARSE, &[rows, columns]) => self.sparse(rows, columns),
             (6..=15, &[rows, columns]) => self.full(rows, columns),
             (3 | OPAQUE, _) => Err(format!(
@@ -141,9 +147,9 @@ impl<'a> Elements<'a> {
     ) -> Result<(), String> {
         let width = self.counts()?.first().copied().filter(|&width| width > 0).ok_or(DAMAGED)?;
         for field in self.next()?.1.rest.chunks_exact(width) {
-            let field =
-                String::from_utf8_lossy(field.split(|&byte| byte == 0).next().unwrap_or_default());
-            self.next()?.1.collect(Some(&format!("{name}.{field}")), wanted, found)?;
+            let field = text(field.split(|&byte| byte == 0).next().unwrap_or_default())?;
+            let path = text(format!("{name}.{field}").as_bytes())?;
+            self.next()?.1.collect(Some(&path), wanted, found)?;
         }
         Ok(())
     }

@@ -7,13 +7,10 @@ mod number;
 
 pub use csv::Table;
 
+use crate::bounds::{ENTRIES, UNPACKED_BYTES};
 use crate::{nearest, text};
 use reticent_math::Matrix;
 use std::path::Path;
-
-/// The most entries of one matrix, and the most bytes that one compressed variable may grow to.
-const MOST_ENTRIES: usize = 20_000_000;
-const MOST_UNPACKED: u64 = 256 << 20;
 
 /// The variables of a file by name, each with its matrix or the reason that it is none.
 type Variables = Vec<(String, Result<Matrix, String>)>;
@@ -28,6 +25,10 @@ pub fn read(reference: &str, default: &str, folder: &Path) -> Result<Table, Stri
         .map(|at| (&reference[..at + 4], Some(reference[at + 5..].trim())));
     let (name, variable) = split.unwrap_or((reference, None));
     let path = folder.join(name);
+    // Opening a pipe would wait for a writer, and a problem may be read more than once.
+    if path.metadata().is_ok_and(|file| !file.is_file()) {
+        return Err(format!("{name} is not an ordinary file"));
+    }
     let rows = match lower[..name.len()].rsplit('.').next() {
         Some("csv" | "tsv" | "txt" | "dat") => {
             return csv::parse(&text::read(&path)?).map_err(|cause| format!("{name}: {cause}"));
@@ -73,16 +74,16 @@ fn pick(mut all: Variables, named: Option<&str>, default: &str) -> Result<Matrix
     }
 }
 
-/// Reads at most [`MOST_UNPACKED`] bytes.
+/// Reads at most [`UNPACKED_BYTES`] bytes.
 fn unpack(packed: impl std::io::Read) -> Result<Vec<u8>, String> {
     use std::io::Read;
     let mut bytes = Vec::new();
     packed
-        .take(MOST_UNPACKED + 1)
+        .take(UNPACKED_BYTES + 1)
         .read_to_end(&mut bytes)
         .map_err(|error| format!("it is damaged: {error}"))?;
-    if bytes.len() as u64 > MOST_UNPACKED {
-        Err(format!("a variable is larger than {} MB", MOST_UNPACKED >> 20))
+    if bytes.len() as u64 > UNPACKED_BYTES {
+        Err(format!("a variable is larger than {} MB", UNPACKED_BYTES >> 20))
     } else {
         Ok(bytes)
     }
@@ -91,6 +92,6 @@ fn unpack(packed: impl std::io::Read) -> Result<Vec<u8>, String> {
 /// The number of entries of a matrix, if it is within bounds.
 fn entries(rows: usize, columns: usize) -> Result<usize, String> {
     rows.checked_mul(columns)
-        .filter(|&count| count.max(rows).max(columns) <= MOST_ENTRIES)
+        .filter(|&count| count.max(rows).max(columns) <= ENTRIES)
         .ok_or(format!("a matrix of {rows} x {columns} is too large"))
 }

@@ -68,11 +68,12 @@ fn split(bytes: &[u8]) -> Option<(&str, &[u8])> {
 pub fn archive(bytes: &[u8], wanted: &str) -> Result<Variables, String> {
     let damaged = |error| format!("it is not a .npz file, or is damaged: {error}");
     let mut archive = zip::ZipArchive::new(std::io::Cursor::new(bytes)).map_err(damaged)?;
-    let count = archive.len();
+    let (count, mut found) = (archive.len(), false);
     let variable = |index| {
         let file = archive.by_index(index).map_err(damaged)?;
         let name = String::from_utf8_lossy(file.name_raw()).trim_end_matches(".npy").to_string();
-        let value = if name == wanted || count == 1 {
+        let value = if !found && (name == wanted || count == 1) {
+            found = true;
             unpack(file).and_then(|bytes| array(&bytes))
         } else {
             Ok(Matrix::default())

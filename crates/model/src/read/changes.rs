@@ -2,6 +2,7 @@
 
 use super::loops::bounded;
 use super::{Folder, limits, values};
+use crate::bounds::ENTRIES;
 use crate::{InputError, Key, Loop, Plant};
 use reticent_math::Matrix;
 use reticent_math::sets::Polytope;
@@ -91,13 +92,14 @@ pub fn read(
     if !tables.is_empty() && start.formulas.is_some() {
         return Err(key.child("change").error("a plant of formulas cannot change"));
     }
-    if tables.len() * start.entries() > super::MOST_ENTRIES {
+    if tables.len() * start.entries() > ENTRIES {
         return Err(key
             .child("change")
             .error("the loop has too many changes for its size")
             .help("use fewer"));
     }
     let mut changes: Vec<(f64, Loop)> = Vec::new();
+    let mut others = 0;
     for (i, change) in tables.iter().enumerate() {
         let key = key.child("change").index(i);
         let (last, before) = changes.last().map_or((0.0, start), |(time, phase)| (*time, phase));
@@ -107,7 +109,10 @@ pub fn read(
                 .error("the times of the changes must increase")
                 .help("put the changes in order"));
         }
-        changes.push((change.at, change.apply(before, &key, folder)?));
+        let after = change.apply(before, &key, folder)?;
+        others += after.other_entries();
+        super::check_other_entries(others, &key)?;
+        changes.push((change.at, after));
     }
     Ok(changes)
 }

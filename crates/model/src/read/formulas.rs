@@ -1,14 +1,12 @@
 //! The keys of a loop that hold formulas.
 
-use super::values::{self, MOST_DIMENSIONS};
+use super::values;
+use crate::bounds::{DIMENSIONS, NAMES};
 use crate::{Formula, Formulas, InputError, Key, Parameter, decode};
 use reticent_math::expression::{Expression, Interval, is_reserved};
 use reticent_math::format::count;
 use serde::Deserialize;
 use serde_json::{Map, Value};
-
-/// The most variables of a plant of formulas.
-const MOST_NAMES: usize = 200;
 
 /// The keys, borrowed from the loop's.
 pub struct FormulaKeys<'a> {
@@ -171,10 +169,8 @@ impl FormulaKeys<'_> {
 }
 
 fn check_names(names: &[String], unnamed: usize, key: &Key) -> Result<(), InputError> {
-    if names.len() > MOST_NAMES {
-        return Err(
-            key.error(format!("a plant of formulas may have at most {MOST_NAMES} variables"))
-        );
+    if names.len() > NAMES {
+        return Err(key.error(format!("a plant of formulas may have at most {NAMES} variables")));
     }
     let is_word = |name: &str| {
         name.starts_with(|c: char| c.is_alphabetic() || c == '_')
@@ -200,7 +196,7 @@ fn entries(value: &Value, key: &Key) -> Result<Vec<Vec<String>>, InputError> {
     let rows: Vec<Vec<String>> =
         listed(value).iter().map(|row| listed(row).into_iter().map(text).collect()).collect();
     if rows.is_empty()
-        || rows.len() > MOST_DIMENSIONS
+        || rows.len() > DIMENSIONS
         || rows.iter().any(|row| row.is_empty() || row.len() != rows[0].len())
     {
         return Err(key.error(format!("{} must be rows of equal length", key.name())));

@@ -1,6 +1,7 @@
 //! Limits: a symmetric box, `{lower, upper}` or `{H, h}`.
 
 use super::{Folder, values};
+use crate::bounds::FACES;
 use crate::{InputError, Key, decode};
 use reticent_math::format::count;
 use reticent_math::sets::Polytope;
@@ -15,6 +16,24 @@ struct LimitKeys {
     #[serde(rename = "H")]
     normals: Option<Value>,
     h: Option<Value>,
+}
+
+/// A list of sets of states, none of which is the whole space.
+pub fn obstacles(
+    list: &[Value],
+    states: usize,
+    key: &Key,
+    folder: Folder<'_>,
+) -> Result<Vec<Polytope>, InputError> {
+    let mut entries = 0;
+    let obstacle = |(i, value)| {
+        let key = key.index(i);
+        let set = read(value, states, "state", &key, folder)?
+            .ok_or_else(|| key.error("this obstacle fills the whole space"))?;
+        entries += set.g.as_slice().len();
+        super::check_other_entries(entries, &key).map(|()| set)
+    };
+    list.iter().enumerate().map(obstacle).collect()
 }
 
 /// A set that is not empty, with a coordinate per `what`; `None` if it limits nothing.
@@ -60,6 +79,9 @@ pub fn read(
                 values::matrix(&normals, &key.child("H"), folder)?,
                 values::matrix(&h, &key.child("h"), folder)?,
             );
+            if g.nrows() > FACES {
+                return Err(key.child("H").error(format!("a set may have at most {FACES} rows")));
+            }
             if g.ncols() != size || g.nrows() != h.as_slice().len() {
                 let message = format!(
                     "H is {} x {} and h has {}",

@@ -3,9 +3,10 @@
 use super::changes::{self, ChangeKeys};
 use super::formulas::FormulaKeys;
 use super::plant::{Described, PlantKeys};
-use super::values::{self, MOST_DIMENSIONS};
+use super::values;
 use super::{Folder, limits, network, pid, tracking};
-use crate::{Delay, InputError, Key, Loop};
+use crate::bounds::{DIMENSIONS, LOOPS};
+use crate::{Delay, InputError, Key, Loop, printable};
 
 use reticent_math::sets::Polytope;
 use reticent_math::{Matrix, definite};
@@ -134,11 +135,6 @@ impl LoopKeys {
                 .error("x0 lies outside x0_limits")
                 .help("leave x0 out to start at their centre"));
         }
-        let obstacle = |(i, value)| {
-            let key = key.child("obstacles").index(i);
-            limits::read(value, n, "state", &key, folder)?
-                .ok_or_else(|| key.error("this obstacle fills the whole space"))
-        };
         let w_limits = limits(&self.w_limits, "w_limits", disturbances, "disturbance")?;
         let c = self.c.as_ref().map(|c| wide(c, None, n, &key.child("C"), folder)).transpose()?;
         let default_q = own_outputs.as_ref().map_or_else(|| Matrix::identity(n), |c| c.t() * c);
@@ -146,7 +142,7 @@ impl LoopKeys {
         let outputs = c.as_ref().map_or(n, Matrix::nrows);
         let v_limits = limits(&self.v_limits, "v_limits", outputs, "output")?;
         let mut each = Loop {
-            name: self.name.clone().unwrap_or_else(|| format!("loop {}", index + 1)),
+            name: self.name.as_deref().map_or_else(|| format!("loop {}", index + 1), printable),
             key: key.clone(),
             x0,
             q: weight(&self.q, "Q", n, "state")?.unwrap_or(default_q),
@@ -174,7 +170,7 @@ impl LoopKeys {
             },
             x_target: limits(&self.x_target, "x_target", n, "state")?,
             u_target: limits(&self.u_target, "u_target", m, "input")?,
-            obstacles: self.obstacles.iter().enumerate().map(obstacle).collect::<Result<_, _>>()?,
+            obstacles: limits::obstacles(&self.obstacles, n, &key.child("obstacles"), folder)?,
             x0_limits,
             v_limits: if self.v_limits.is_some() {
                 bounded(v_limits, &key.child("v_limits"))?
@@ -206,10 +202,7 @@ impl LoopKeys {
             tracks.as_deref(),
             folder,
         )?;
-        Ok((
-            each,
-            values::whole(self.copies.unwrap_or(1), 1, super::MOST_LOOPS, &key.child("copies"))?,
-        ))
+        Ok((each, values::whole(self.copies.unwrap_or(1), 1, LOOPS, &key.child("copies"))?))
     }
 
     fn plant(&self) -> PlantKeys<'_> {
@@ -251,7 +244,7 @@ fn wide(
 ) -> Result<Matrix, InputError> {
     let given = values::matrix(value, key, folder)?;
     let matrix = if states > 1 && given.shape() == (states, 1) { given.t() } else { given };
-    let rows = rows.unwrap_or(matrix.nrows().min(MOST_DIMENSIONS));
+    let rows = rows.unwrap_or(matrix.nrows().min(DIMENSIONS));
     if matrix.shape() == (rows, states) {
         return Ok(matrix);
     }

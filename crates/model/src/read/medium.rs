@@ -1,14 +1,12 @@
 //! The tables `[network.queue]`, `[network.superframe]`, `[network.bucket]` and `[network.processor]`.
 
 use super::{table, values};
+use crate::bounds::{SLOTS, WINDOWS};
 use crate::{Bucket, InputError, Key, Loop, Processor, Queue, Stage, Superframe, decode};
 use reticent_math::format::{count, number, percent};
 use reticent_math::whole;
 use serde::Deserialize;
 use serde_json::Value;
-
-/// The most windows of all tasks in one period of their pattern.
-const MOST_WINDOWS: usize = 100_000;
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -121,8 +119,8 @@ pub fn superframe(value: &Value) -> Result<Superframe, InputError> {
     ] {
         values::fraction(loss, &key.child(name))?;
     }
-    values::whole(frame.guaranteed, 0, 1000, &key.child("guaranteed"))?;
-    values::whole(frame.contention, 0, 1000, &key.child("contention"))?;
+    values::whole(frame.guaranteed, 0, SLOTS, &key.child("guaranteed"))?;
+    values::whole(frame.contention, 0, SLOTS, &key.child("contention"))?;
     if frame.slots() == 0 {
         return Err(key
             .error("the superframe has no slot")
@@ -179,7 +177,7 @@ fn left_by(tasks: &[TaskKeys], capacity: f64, key: &Key) -> Result<Vec<Stage>, I
         Some(units as f64 * unit)
     });
     let period = period.filter(|period| {
-        deadlines.iter().map(|deadline| period / deadline).sum::<f64>() <= MOST_WINDOWS as f64
+        deadlines.iter().map(|deadline| period / deadline).sum::<f64>() <= WINDOWS as f64
     });
     let period = period.ok_or_else(|| {
         key.error("the deadlines have too long a common period")

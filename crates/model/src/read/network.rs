@@ -1,6 +1,7 @@
 //! The `[network]` table.
 
 use super::{Folder, budget, medium, tick, values};
+use crate::bounds::{CHANNELS, IN_A_ROW};
 use crate::{Actuator, Delay, InputError, Key, Loop, Loss, Network, Sensor, decode};
 use serde::Deserialize;
 use serde_json::Value;
@@ -49,7 +50,7 @@ impl NetworkKeys {
         self.check_conflicts(loops)?;
         let channels = self
             .channels
-            .map(|channels| values::whole(channels, 1, 1_000_000, &Key::network("channels")));
+            .map(|channels| values::whole(channels, 1, CHANNELS, &Key::network("channels")));
         let mut channels = channels.transpose()?;
         let mut tick = tick::choose(loops, self.tick, duration)?;
         let tick_is_free = self.tick.is_none() && loops.iter().all(|each| each.plant.dt.is_none());
@@ -140,7 +141,7 @@ fn loss(value: &Value, key: &Key, folder: Folder<'_>) -> Result<Loss, InputError
                 if keys == 1 + usize::from(chance.is_some()) =>
             {
                 Loss::Bounded {
-                    in_a_row: values::whole(most, 0, 1000, &key.child("in_a_row"))?,
+                    in_a_row: values::whole(most, 0, IN_A_ROW, &key.child("in_a_row"))?,
                     probability: named(chance.unwrap_or(1.0), "probability")?,
                 }
             }

@@ -1,14 +1,13 @@
 //! The keys `pid`, `cascade` and `decoupler` of a loop.
 
 use super::{Folder, values};
+use crate::bounds::PIDS;
 use crate::{InputError, Key, Loop, Pid, Pids};
 use reticent_math::Matrix;
 use reticent_math::format::count;
 use serde::Deserialize;
 use serde_json::Value;
 
-/// The most controllers of a loop.
-const MOST: usize = 50;
 /// The default filter is this many times faster than the derivative time.
 const FILTER_RATIO: f64 = 10.0;
 
@@ -50,8 +49,8 @@ pub fn read(
         Some(Value::Array(list)) => list.iter().zip((0..).map(|i| key.index(i))).collect(),
         Some(one) => vec![(one, key.clone())],
     };
-    if !(1..=MOST).contains(&tables.len()) {
-        return Err(key.error(format!("`pid` must hold from 1 to {MOST} controllers")));
+    if !(1..=PIDS).contains(&tables.len()) {
+        return Err(key.error(format!("`pid` must hold from 1 to {PIDS} controllers")));
     }
     if each.formulas.is_some() || each.k.is_some() {
         return Err(key

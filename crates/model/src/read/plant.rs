@@ -1,8 +1,9 @@
 //! A loop's plant, in any of its three forms: matrices, a transfer function or formulas.
 
 use super::formulas::FormulaKeys;
-use super::values::{self, MOST_DIMENSIONS};
+use super::values;
 use super::{Folder, transfer};
+use crate::bounds::{DIMENSIONS, NUMBER};
 use crate::{Formulas, InputError, Key, Plant};
 use reticent_math::Matrix;
 use reticent_math::format::count;
@@ -50,7 +51,7 @@ impl PlantKeys<'_> {
             }
             (None, None, Some(transfer), true) if e.is_none() && !has_formulas => {
                 let [a, b, c] = transfer::realise(transfer, &key.child("transfer"))?;
-                if [&a, &b].iter().any(|m| m.max_abs() > 1e60) {
+                if [&a, &b].iter().any(|m| m.max_abs() > NUMBER) {
                     return Err(key
                         .child("transfer")
                         .error("the coefficients of `transfer` differ too much in size"));
@@ -97,9 +98,9 @@ fn from_matrices(
             };
             return Err(key.child(name).error(message).help(help));
         }
-        if n.max(matrix.ncols()) > MOST_DIMENSIONS {
+        if n.max(matrix.ncols()) > DIMENSIONS {
             let message =
-                format!("a loop may have at most {MOST_DIMENSIONS} states, inputs or disturbances");
+                format!("a loop may have at most {DIMENSIONS} states, inputs or disturbances");
             return Err(key.child(name).error(message).help("reduce the model"));
         }
         Ok(matrix)
@@ -117,7 +118,7 @@ fn from_formulas(formulas: Formulas, dt: Option<f64>) -> Described {
     let ([states, inputs, disturbances, own, _], nominal) = (formulas.layout(), formulas.nominal());
     let slopes = |of: &[_], by| {
         Formulas::jacobian(of, by, &nominal)
-            .map(|slope| if slope.abs() <= 1e60 { slope } else { 0.0 })
+            .map(|slope| if slope.abs() <= NUMBER { slope } else { 0.0 })
     };
     let [a, b, e] = [states.clone(), inputs, disturbances].map(|by| slopes(&formulas.dynamics, by));
     let is_gain = own.is_empty()

@@ -1,6 +1,7 @@
 //! The `[simulation]` table.
 
 use super::{Folder, values};
+use crate::bounds::{RECORDED, TICKS};
 use crate::files::Table;
 use crate::{Disturbance, Formula, InputError, Key, Loop, Scenario, decode, nearest};
 use reticent_math::Matrix;
@@ -11,9 +12,6 @@ use serde::Deserialize;
 use serde_json::Value;
 
 const DEFAULT_TICKS: f64 = 400.0;
-const MOST_TICKS: f64 = 2e6;
-/// The most numbers in the traces of all loops.
-const MOST_RECORDED: f64 = 4e8;
 const KINDS: [(&str, Disturbance); 4] = [
     ("none", Disturbance::None),
     ("gaussian", Disturbance::Gaussian),
@@ -58,7 +56,7 @@ impl ScenarioKeys {
         }
         let width: usize =
             loops.iter().map(|each| each.states() + each.inputs() + each.disturbances() + 8).sum();
-        let most = MOST_TICKS.min(MOST_RECORDED / width as f64).floor();
+        let most = TICKS.min(RECORDED / width as f64).floor();
         if ticks > most {
             let message = format!(
                 "the run would take {} ticks of {}, and at most {most} fit",

@@ -1,6 +1,7 @@
 //! The time base that all loops share.
 
 use super::values;
+use crate::bounds::DELAY_TICKS;
 use crate::{InputError, Key, Loop};
 use reticent_math::format::number;
 use reticent_math::{Complex, Matrix, Time, riccati, whole};
@@ -26,7 +27,7 @@ pub fn choose(
         let distinct = loops.chunk_by(Loop::is_copy_of);
         distinct.map(|copies| suited(&copies[0], duration)).fold(f64::INFINITY, f64::min)
     });
-    match loops.iter().find(|each| each.delay.max > 1e6 * tick) {
+    match loops.iter().find(|each| each.delay.max > DELAY_TICKS * tick) {
         Some(each) => Err(Key::network("delay")
             .error(format!("the delay of {} is {} ticks", each.name, number(each.delay.max / tick)))
             .help("give it in the plant's time unit")),

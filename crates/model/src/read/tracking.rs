@@ -1,6 +1,7 @@
 //! The keys `setpoint`, `load` and `tracks` of a loop.
 
 use super::{Folder, values};
+use crate::bounds::DIMENSIONS;
 use crate::{InputError, Key, Loop, Step, Tracking, decode};
 use reticent_math::format::count;
 use reticent_math::{Matrix, modes};
@@ -35,6 +36,10 @@ pub fn read(
             .help("write the plant in deviations from its operating point"));
     }
     let outputs: Vec<usize> = match tracks {
+        Some(tracks) if tracks.len() > DIMENSIONS => {
+            let message = format!("`tracks` may name at most {DIMENSIONS} outputs");
+            return Err(each.key.child("tracks").error(message));
+        }
         Some(tracks) if !tracks.is_empty() => tracks
             .iter()
             .map(|&output| {

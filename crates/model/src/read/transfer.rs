@@ -1,6 +1,6 @@
 //! Plants given as transfer functions.
 
-use super::values::MOST_DIMENSIONS;
+use crate::bounds::DIMENSIONS;
 use crate::{InputError, Key, decode};
 use reticent_math::{Matrix, balance};
 use serde::Deserialize;
@@ -20,7 +20,7 @@ pub fn realise(value: &Value, key: &Key) -> Result<[Matrix; 3], InputError> {
     let rows: Vec<Vec<Value>> =
         if value.is_object() { vec![vec![value.clone()]] } else { decode(value, key)? };
     let (outputs, inputs) = (rows.len(), rows.first().map_or(0, Vec::len));
-    if rows.iter().any(|row| row.len() != inputs) || outputs.max(inputs) > MOST_DIMENSIONS {
+    if rows.iter().any(|row| row.len() != inputs) || outputs.max(inputs) > DIMENSIONS {
         return Err(
             key.error("`transfer` needs a row for each output, with an entry for each input")
         );
@@ -32,8 +32,7 @@ pub fn realise(value: &Value, key: &Key) -> Result<[Matrix; 3], InputError> {
         .filter(|&(i, j)| rows[i][j] != 0)
     {
         let key = if value.is_object() { key.clone() } else { key.index(i).index(j) };
-        let (block, input) =
-            companion(decode(&rows[i][j], &key)?, MOST_DIMENSIONS - a.nrows(), &key)?;
+        let (block, input) = companion(decode(&rows[i][j], &key)?, DIMENSIONS - a.nrows(), &key)?;
         let (n, scales) = (input.len(), balance::scales(&block));
         a = Matrix::block_diagonal(&[&a, &balance::similar(&block, &scales)]);
         b = Matrix::stack(&[
@@ -71,7 +70,7 @@ fn companion(
     }
     let n = den.len() - 1;
     if n > most {
-        return Err(key.error(format!("a loop may have at most {MOST_DIMENSIONS} states")));
+        return Err(key.error(format!("a loop may have at most {DIMENSIONS} states")));
     }
     let a =
         Matrix::from_fn(

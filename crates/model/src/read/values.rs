@@ -1,16 +1,13 @@
 //! Numbers, vectors and matrices in the forms that a file may give them.
 
 use super::Folder;
+use crate::bounds::{ENTRIES, NUMBER, is_crowded};
 use crate::files::{self, Table};
 use crate::{InputError, Key};
 use reticent_math::format::count;
 use reticent_math::{Matrix, definite};
 use serde_json::Value;
 
-/// The most states, inputs or disturbances of one loop.
-pub const MOST_DIMENSIONS: usize = 500;
-/// Larger numbers would overflow when squared a few times.
-const LARGEST: f64 = 1e60;
 /// A weight may be unsymmetric or indefinite by this fraction of its size.
 const ROUND_OFF: f64 = 1e-10;
 
@@ -19,7 +16,7 @@ pub fn positive(value: f64, key: &Key) -> Result<f64, InputError> {
     within(
         value,
         key,
-        (1.0 / LARGEST..=LARGEST).contains(&value),
+        (1.0 / NUMBER..=NUMBER).contains(&value),
         "a positive number of ordinary size",
     )
 }
@@ -29,7 +26,7 @@ pub fn nonnegative(value: f64, key: &Key) -> Result<f64, InputError> {
     within(
         value,
         key,
-        (0.0..=LARGEST).contains(&value),
+        (0.0..=NUMBER).contains(&value),
         "zero or a positive number of ordinary size",
     )
 }
@@ -140,6 +137,9 @@ fn not_a_number(found: &str, key: &Key) -> InputError {
 }
 
 fn matlab_rows(text: &str, key: &Key) -> Result<Vec<Vec<f64>>, InputError> {
+    if is_crowded(text, ENTRIES) {
+        return Err(key.error(format!("{} has more than {ENTRIES} numbers", key.name())));
+    }
     let text = text.trim().trim_end_matches(';');
     let inner = text
         .strip_prefix('[')
@@ -159,11 +159,11 @@ fn matlab_rows(text: &str, key: &Key) -> Result<Vec<Vec<f64>>, InputError> {
 /// A matrix of finite numbers; a flat list is a column.
 pub fn matrix(value: &Value, key: &Key, folder: Folder<'_>) -> Result<Matrix, InputError> {
     let matrix = extended(value, key, folder)?;
-    match matrix.as_slice().iter().position(|entry| entry.abs() > LARGEST) {
+    match matrix.as_slice().iter().position(|entry| entry.abs() > NUMBER) {
         Some(at) => {
             let (i, j) = (at / matrix.ncols(), at % matrix.ncols());
             let message = format!(
-                "{} holds {:e}; its numbers must be finite and below {LARGEST:e}",
+                "{} holds {:e}; its numbers must be finite and below {NUMBER:e}",
                 key.name(),
                 matrix[(i, j)]
             );
