@@ -5,11 +5,21 @@ use serde_json::Value;
 use std::fs::{self, File};
 use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 use tempfile::TempDir;
+
+/// A folder of staged files is named with this and so many random characters.
+const ASIDE: (&str, usize) = (".reticent-", 6);
+/// The file in it that its writer keeps locked.
+const LOCK: &str = ".lock";
+/// A folder that has no lock after this time will get none.
+const UNCLAIMED: Duration = Duration::from_secs(3600);
 
 /// Files that are written aside, and moved into their folder once all are complete.
 pub struct Staged {
     folder: PathBuf,
+    /// It is dropped before its folder, which on Windows an open file would keep.
+    _lock: Option<File>,
     aside: TempDir,
     names: Vec<String>,
 }
@@ -19,12 +29,39 @@ pub fn at(path: &Path) -> impl FnOnce(io::Error) -> Error + '_ {
     |source| Error::Write { path: path.into(), source }
 }
 
+/// Marks a folder as in use until the process ends, however it ends. The file gets its name once it
+/// is locked, so that nobody sees it free.
+fn lock(aside: &Path) -> io::Result<File> {
+    let unlocked = aside.join(".new");
+    let file = File::create(&unlocked)?;
+    file.try_lock()?;
+    fs::rename(unlocked, aside.join(LOCK)).map(|()| file)
+}
+
+/// Removes what interrupted writers left aside. Failing to is no reason to lose a result.
+fn remove_abandoned(folder: &Path) {
+    let is_abandoned = |entry: &fs::DirEntry| {
+        let name = entry.file_name().to_string_lossy().into_owned();
+        let age = || entry.metadata().ok()?.modified().ok()?.elapsed().ok();
+        name.strip_prefix(ASIDE.0).is_some_and(|random| random.len() == ASIDE.1)
+            && entry.file_type().is_ok_and(|kind| kind.is_dir())
+            && match File::options().write(true).open(entry.path().join(LOCK)) {
+                Ok(lock) => lock.try_lock().is_ok(),
+                Err(_) => age().is_some_and(|age| age > UNCLAIMED),
+            }
+    };
+    for entry in fs::read_dir(folder).into_iter().flatten().flatten().filter(is_abandoned) {
+        let _ = fs::remove_dir_all(entry.path());
+    }
+}
+
 impl Staged {
     pub fn new(folder: &Path) -> Result<Self, Error> {
         fs::create_dir_all(folder).map_err(at(folder))?;
-        let aside =
-            tempfile::Builder::new().prefix(".reticent-").tempdir_in(folder).map_err(at(folder))?;
-        Ok(Self { folder: folder.into(), aside, names: Vec::new() })
+        remove_abandoned(folder);
+        let aside = tempfile::Builder::new().prefix(ASIDE.0).rand_bytes(ASIDE.1).tempdir_in(folder);
+        let aside = aside.map_err(at(folder))?;
+        Ok(Self { folder: folder.into(), _lock: lock(aside.path()).ok(), aside, names: Vec::new() })
     }
 
     pub fn add(
@@ -36,7 +73,7 @@ impl Staged {
         if target.is_dir() {
             return Err(at(&target)(io::ErrorKind::IsADirectory.into()));
         }
-        let aside = self.aside.path().join(name);
+        let aside = self.path(name);
         aside.parent().map(fs::create_dir_all).transpose().map_err(at(&target))?;
         let mut file = BufWriter::new(File::create(aside).map_err(at(&target))?);
         write(&mut file).and_then(|()| file.flush()).map_err(at(&target))?;
@@ -48,13 +85,18 @@ impl Staged {
         self.add(name, |file| file.write_all(text.as_bytes()))
     }
 
+    /// Where a file that was added stands until the commit.
+    pub fn path(&self, name: &str) -> PathBuf {
+        self.aside.path().join(name)
+    }
+
     /// Moves the files in. Files with the names of results that this set lacks are removed, since
     /// they would pass for part of it.
     pub fn commit(mut self, is_result: impl Fn(&str) -> bool) -> Result<(), Error> {
         for name in &self.names {
             let target = self.folder.join(name);
             target.parent().map(fs::create_dir_all).transpose().map_err(at(&target))?;
-            fs::rename(self.aside.path().join(name), &target).map_err(at(&target))?;
+            fs::rename(self.path(name), &target).map_err(at(&target))?;
         }
         self.names.sort();
         for entry in fs::read_dir(&self.folder).map_err(at(&self.folder))?.flatten() {

@@ -16,6 +16,10 @@ pub fn page(sweep: &Sweep) -> String {
     render(include_str!("sweep.html"), content)
 }
 
+fn is_plottable(value: &f64) -> bool {
+    value.abs() < 1e100
+}
+
 fn padded(values: impl Iterator<Item = f64> + Clone) -> std::ops::Range<f64> {
     let (low, high) =
         (values.clone().fold(f64::INFINITY, f64::min), values.fold(f64::NEG_INFINITY, f64::max));
@@ -30,7 +34,7 @@ fn padded(values: impl Iterator<Item = f64> + Clone) -> std::ops::Range<f64> {
 /// The means against the first key that has numbers, with a line for each value of the others.
 fn means(sweep: &Sweep) -> Option<Figure> {
     let number = |point: &SweepPoint, axis: usize| {
-        point.values[axis].trim().parse::<f64>().ok().filter(|value| value.abs() < 1e100)
+        point.values[axis].trim().parse::<f64>().ok().filter(is_plottable)
     };
     let axis = (0..sweep.keys.len()).find(|&axis| {
         sweep.points.len() > 1 && sweep.points.iter().all(|point| number(point, axis).is_some())
@@ -56,7 +60,7 @@ fn means(sweep: &Sweep) -> Option<Figure> {
                 .points
                 .iter()
                 .filter(|point| others(point) == *name)
-                .filter_map(|point| number(point, axis).zip(of(point)))
+                .filter_map(|point| number(point, axis).zip(of(point).filter(is_plottable)))
                 .collect();
             line.sort_by(|a, b| a.0.total_cmp(&b.0));
             let line: Vec<_> =
@@ -95,15 +99,17 @@ fn means(sweep: &Sweep) -> Option<Figure> {
 }
 
 fn scatter(sweep: &Sweep) -> Option<Figure> {
-    sweep.sample.first()?;
-    let marks: Vec<_> = sweep.sample.iter().map(|&run| (Mark::Dot(run), COLOURS[0])).collect();
+    let runs = sweep.sample.iter().filter(|run| is_plottable(&run.0) && is_plottable(&run.1));
+    let runs: Vec<_> = runs.copied().collect();
+    runs.first()?;
+    let marks: Vec<_> = runs.iter().map(|&run| (Mark::Dot(run), COLOURS[0])).collect();
     let chart = Chart {
-        x: padded(sweep.sample.iter().map(|run| run.0)),
+        x: padded(runs.iter().map(|run| run.0)),
         x_label: "transmissions",
         y_label: "cost",
-        ..Chart::over(1.0, padded(sweep.sample.iter().map(|run| run.1)))
+        ..Chart::over(1.0, padded(runs.iter().map(|run| run.1)))
     };
-    let remark = Some(format!("{} of {}.", sweep.sample.len(), sweep.runs));
+    let remark = Some(format!("{} of {}.", runs.len(), sweep.runs));
     Some(Figure {
         title: "Single runs".into(),
         legend: Vec::new(),

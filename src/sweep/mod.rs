@@ -14,9 +14,11 @@ use crate::files::{Staged, at, json_text};
 use crate::{Error, Problem};
 use plan::Plan;
 use reticent_methods::shared::progress::Progress;
+use reticent_model::Document;
+use reticent_model::bounds::ROW_BYTES;
 use serde_json::Value;
 use std::fs::{self, File, OpenOptions};
-use std::io::{BufRead, BufReader, Seek, SeekFrom, Write};
+use std::io::{BufRead, BufReader, Read, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
@@ -61,7 +63,7 @@ pub fn sweep(
             if start.elapsed().as_secs_f64() < BATCH.0 { BATCH.1.min(2 * batch) } else { batch },
         );
     }
-    let sweep = Sweep::read(&path, &plan.record)?;
+    let sweep = Sweep::read(&path, &path, &plan.record)?;
     if name == RUNS {
         sweep.write(Staged::new(folder)?)?;
     }
@@ -88,24 +90,26 @@ pub fn merge(shards: &[impl AsRef<Path>], folder: impl AsRef<Path>) -> Result<Sw
     }
     let count = found
         .iter()
+        .filter(|(shard, shards, _)| (1..=*shards).contains(shard))
         .map(|(_, shards, _)| *shards)
         .max()
         .ok_or(Error::Input("there are no shards to merge".into()))?;
     let total = record["runs"].as_u64().unwrap_or(0) as usize;
-    claim(folder, &record)?;
-    let mut files = Staged::new(folder)?;
     let mut parts = Vec::new();
     for shard in 1..=count {
         let path = found.iter().find(|each| (each.0, each.1) == (shard, count)).map(|each| &each.2);
         let numbers = plan::stretch(total, shard, count);
         let whole = path.filter(|path| {
-            File::open(path).is_ok_and(|file| {
-                complete(&file, numbers.start)
-                    .is_ok_and(|(next, bytes)| next == numbers.end && bytes > 0)
+            let length = path.metadata().ok().filter(|file| file.is_file()).map(|file| file.len());
+            length.is_some_and(|length| {
+                let found = File::open(path).and_then(|file| complete(&file, numbers.start));
+                length > 0 && found.is_ok_and(|found| found == (numbers.end, length))
             })
         });
         parts.push(whole.ok_or(Error::Input(format!("shard {shard}/{count} is missing or not finished\nhelp: run it with --shard {shard}/{count}")))?);
     }
+    claim(folder, &record)?;
+    let mut files = Staged::new(folder)?;
     files.add(RUNS, |joined| {
         parts.iter().enumerate().try_for_each(|(position, path)| {
             BufReader::new(File::open(path)?)
@@ -114,9 +118,8 @@ pub fn merge(shards: &[impl AsRef<Path>], folder: impl AsRef<Path>) -> Result<Sw
                 .try_for_each(|line| writeln!(joined, "{}", line?))
         })
     })?;
-    files.commit(|_| false)?;
-    let sweep = Sweep::read(&folder.join(RUNS), &record)?;
-    sweep.write(Staged::new(folder)?)?;
+    let sweep = Sweep::read(&files.path(RUNS), Path::new("the joined shards"), &record)?;
+    sweep.write(files)?;
     Ok(sweep)
 }
 
@@ -125,8 +128,9 @@ fn shard_name(shard: usize, shards: usize) -> String {
 }
 
 fn read_plan(folder: &Path) -> Result<Value, Error> {
-    let text = fs::read_to_string(folder.join(PLAN)).ok();
-    text.and_then(|text| serde_json::from_str(&text).ok()).ok_or(Error::Input(format!(
+    let path = Some(folder.join(PLAN)).filter(|path| path.is_file());
+    let document = path.and_then(|path| Document::open(&path).ok());
+    document.map(|document| document.keys().clone()).ok_or(Error::Input(format!(
         "{} holds no sweep: it has no readable {PLAN}",
         folder.display()
     )))
@@ -151,7 +155,7 @@ fn claim(folder: &Path, record: &Value) -> Result<(), Error> {
 /// The number of the first run that a file lacks, and the bytes up to there.
 fn complete(file: &File, first: usize) -> std::io::Result<(usize, u64)> {
     let (mut reader, mut line, mut next, mut bytes) = (BufReader::new(file), Vec::new(), first, 0);
-    while reader.read_until(b'\n', &mut line)? > 0
+    while reader.by_ref().take(ROW_BYTES).read_until(b'\n', &mut line)? > 0
         && line.ends_with(b"\n")
         && (bytes == 0 || line.starts_with(format!("{next},").as_bytes()))
     {

@@ -2,12 +2,11 @@
 
 use crate::{Error, Problem};
 use reticent_methods::registry;
+use reticent_model::bounds::{POINTS, RUNS};
 use reticent_model::{InputError, Key, values};
 use serde_json::{Value, json};
 use std::ops::Range;
 
-const MOST_POINTS: usize = 100_000;
-const MOST_RUNS: usize = 1_000_000_000;
 /// The columns of `runs.csv` after the run, its point and the varied keys.
 pub const RESULTS: [&str; 7] =
     ["seed", "method", "design", "transmissions", "cost", "violations", "finished"];
@@ -58,12 +57,12 @@ impl<'a> Plan<'a> {
             .fold(1usize, |points, (_, values)| points.saturating_mul(values.len()));
         let (shard, shards) = options.shard.unwrap_or((1, 1));
         let checks = || {
-            values::whole(points, 1, MOST_POINTS, &Key::top("the number of points"))?;
-            values::whole(options.runs, 1, MOST_RUNS / points, &Key::top("runs"))?;
+            values::whole(points, 1, POINTS, &Key::top("the number of points"))?;
+            values::whole(options.runs, 1, RUNS / points, &Key::top("runs"))?;
             values::whole(
                 shard,
                 1,
-                values::whole(shards, 1, MOST_POINTS, &Key::top("the number of shards"))?,
+                values::whole(shards, 1, POINTS, &Key::top("the number of shards"))?,
                 &Key::top("shard"),
             )?;
             values::nonnegative(options.start_spread, &Key::top("start-spread"))?;
@@ -141,8 +140,23 @@ impl<'a> Plan<'a> {
     }
 }
 
-/// A line of CSV.
-pub fn line(cells: impl IntoIterator<Item = impl AsRef<[u8]>>) -> String {
+/// Whether a spreadsheet would run this text, but for any apostrophes before it.
+fn is_formula(text: &str) -> bool {
+    let text = text.trim_start_matches('\'').trim_start();
+    text.starts_with(['=', '+', '-', '@']) && text.parse::<f64>().is_err()
+}
+
+/// The text that [`line`] wrote as this cell.
+pub fn text(cell: &str) -> &str {
+    cell.strip_prefix('\'').filter(|text| is_formula(text)).unwrap_or(cell)
+}
+
+/// A line of CSV. An apostrophe keeps a spreadsheet from running a cell.
+pub fn line(cells: impl IntoIterator<Item = impl AsRef<str>>) -> String {
+    let cells = cells.into_iter().map(|cell| {
+        let cell = cell.as_ref();
+        if is_formula(cell) { format!("'{cell}") } else { cell.into() }
+    });
     let mut writer = csv::WriterBuilder::new().buffer_capacity(256).from_writer(Vec::new());
     let bytes = writer.write_record(cells).ok().and_then(|()| writer.into_inner().ok());
     String::from_utf8_lossy(&bytes.unwrap_or_default()).into_owned()

@@ -1,9 +1,10 @@
 //! The runs of a sweep, gathered by point.
 
-use super::plan::{RESULTS, line};
+use super::plan::{RESULTS, line, text};
 use crate::files::{Staged, json_text};
 use crate::{Error, report};
 use reticent_math::format::{count, number};
+use reticent_model::printable;
 use serde::Serialize;
 use serde_json::Value;
 use std::fmt;
@@ -53,15 +54,16 @@ pub struct Point {
 }
 
 impl Sweep {
-    pub(super) fn read(path: &Path, record: &Value) -> Result<Self, Error> {
+    /// Reads runs from `path`. An error says that they are those of `name`.
+    pub(super) fn read(path: &Path, name: &Path, record: &Value) -> Result<Self, Error> {
         let damaged = |cause: &dyn fmt::Display| {
-            Error::Input(format!("cannot read {}: {cause}", path.display()))
+            Error::Input(format!("cannot read {}: {cause}", name.display()))
         };
         let keys: Vec<String> = record["grid"]
             .as_array()
             .into_iter()
             .flatten()
-            .filter_map(|axis| axis[0].as_str().map(String::from))
+            .filter_map(|axis| axis[0].as_str().map(printable))
             .collect();
         let mut sweep = Self {
             title: record["given"]["title"].as_str().map(String::from),
@@ -87,8 +89,8 @@ impl Sweep {
             if sweep.points.is_empty() || current != cells[1] {
                 current = cells[1].into();
                 sweep.points.push(Point {
-                    values: cells[2..first].iter().map(|&value| value.into()).collect(),
-                    design: design.into(),
+                    values: cells[2..first].iter().map(|value| printable(text(value))).collect(),
+                    design: printable(design),
                     ..Point::default()
                 });
             }
