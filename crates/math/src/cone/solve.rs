@@ -45,11 +45,20 @@ impl Program {
 
     /// Minimises a number.
     pub fn minimize(&self, objective: impl Into<Affine>) -> Result<Solution, Unsolved> {
+        self.solve(&self.cost(&objective.into()), true).map(Solution)
+    }
+
+    /// Likewise without refining each step: a faster first try, for an answer that is checked.
+    pub fn minimize_unrefined(&self, objective: impl Into<Affine>) -> Result<Solution, Unsolved> {
+        self.solve(&self.cost(&objective.into()), false).map(Solution)
+    }
+
+    fn cost(&self, objective: &Affine) -> Vec<f64> {
         let mut cost = vec![0.0; self.unknowns];
-        for &(index, weight) in &objective.into().at(0, 0).terms {
+        for &(index, weight) in &objective.at(0, 0).terms {
             cost[index] = weight;
         }
-        self.solve(&cost, true).map(Solution)
+        cost
     }
 
     /// The unknowns of least cost. Refining each step takes time, and helps where data are badly scaled.

@@ -11,7 +11,7 @@ use reticent_math::{Lq, Matrix, Time, definite, riccati};
 use serde::{Deserialize, Serialize};
 
 /// The fractions by which the LMI is made strict, in the order in which they are tried.
-const STRICTNESS: [f64; 4] = [1e-6, 1e-6, 1e-4, 1e-2];
+const STRICTNESS: [f64; 5] = [1e-6, 1e-6, 1e-6, 1e-4, 1e-2];
 
 /// Above the first number of states the LMI is the last resort. Above the second it takes too long.
 const MOST_STATES: (usize, usize) = (6, 12);
@@ -108,13 +108,16 @@ pub fn terminal_cost(
     let scaled = scaled_up(&holds, &guess).filter(proves);
     let most = if scaled.is_some() { MOST_STATES.0 } else { MOST_STATES.1 };
     let attempts = if tick.states() > most { 0 } else { STRICTNESS.len() };
-    for (attempt, strictness) in STRICTNESS.into_iter().take(attempts).enumerate() {
+    // A cost that serves the shortest and the longest hold often serves those between them. So the
+    // first attempt has only those two, and is forgotten if it fails.
+    let ends = [holds[0].clone(), longest.clone()];
+    for attempt in 0..attempts {
         if proves(&guess) {
             break;
         }
-        if let Some(better) = solve(&holds, &guess, strictness, gain.is_some(), attempt < 2) {
-            guess = better;
-        }
+        let some = if attempt == 0 { &ends[..holds.len().min(2)] } else { &holds[..] };
+        let better = solve(some, &guess, gain.is_some(), attempt);
+        guess = better.filter(|found| attempt > 0 || proves(found)).unwrap_or(guess);
     }
     Some(guess).filter(proves).or(scaled)
 }
@@ -129,13 +132,12 @@ fn scaled_up(holds: &[Lq], (cost, gain): &(Matrix, Matrix)) -> Option<(Matrix, M
 }
 
 /// The LMI in coordinates in which a guess of the cost is the identity, and its gain is zero.
-/// The trace is that of the `user`'s coordinates, or else of those.
+/// The trace is that of the user's coordinates in the first three attempts, and then of those.
 fn solve(
     holds: &[Lq],
     (cost, gain): &(Matrix, Matrix),
-    strictness: f64,
     fixed: bool,
-    user: bool,
+    attempt: usize,
 ) -> Option<(Matrix, Matrix)> {
     let (m, n) = gain.shape();
     let into = cost.cholesky()?.t();
@@ -145,20 +147,28 @@ fn solve(
     let (x, bound) = (program.symmetric(n), program.symmetric(n));
     let y = if fixed { Affine::zeros(m, n) } else { program.matrix(m, n) };
     let both = Affine::blocks(&[&[&x], &[&y]]);
-    let (apart, unit) = (Affine::zeros(n, n + m), Affine::from(Matrix::identity(n + m)));
     for hold in holds {
         let next = &(&into * hold.map() * &joint) * &both;
         let spent = &definite::factor(&hold.weight().congruence(&joint))?.t() * &both;
-        program.require_psd(Affine::blocks(&[
-            &[&(&x * (1.0 - strictness)), &next.t(), &spent.t()],
-            &[&next, &x, &apart],
-            &[&spent, &apart.t(), &unit],
-        ]));
+        // Bounding parts of the hold's cost by themselves gives several small LMIs for one large one.
+        let mut left = &x * (1.0 - STRICTNESS[attempt]);
+        for rows in [0..n, n..n + m] {
+            let (unit, part) =
+                (Affine::from(Matrix::identity(rows.len())), spent.block(rows, 0..n));
+            let paid = program.symmetric(n);
+            program.require_psd(Affine::blocks(&[&[&paid, &part.t()], &[&part, &unit]]));
+            left = left - paid;
+        }
+        program.require_psd(Affine::blocks(&[&[&left, &next.t()], &[&next, &x]]));
     }
     let identity = Affine::from(Matrix::identity(n));
     program.require_psd(Affine::blocks(&[&[&bound, &identity], &[&identity, &x]]));
-    let weights = if user { &into * into.t() * cost.trace().recip() } else { Matrix::identity(n) };
-    let solution = program.minimize(bound.inner(&weights)).ok()?;
+    let weights =
+        if attempt < 3 { &into * into.t() * cost.trace().recip() } else { Matrix::identity(n) };
+    let trace = bound.inner(&weights);
+    let solution =
+        if attempt == 0 { program.minimize_unrefined(trace) } else { program.minimize(trace) }
+            .ok()?;
     let inverse = solution.value(&x).inverse()?;
     let found = inverse.congruence(&into).symmetric_part();
     found.cholesky()?;
