@@ -1,17 +1,28 @@
 //! Lower bounds on the worst cost: the least mean cost under any weights on the histories.
 
 use super::Objective;
-use super::model::Model;
+use super::model::{Hold, Model};
 use super::tree::{History, extended};
 use reticent_math::Matrix;
 use reticent_runtime::dense::add_scaled;
+
+/// A fork forgets its forms once they hold more numbers than this.
+const MOST_KEPT: usize = 50_000;
 
 /// Histories with weights, as a tree.
 pub(super) enum Weights {
     /// The weighted cost after a plan's end, as a form in `[x; u]`.
     Tail(Matrix),
     /// The weight of a loss and of an arrival, each with what follows.
-    Fork([Option<(f64, Box<Weights>)>; 2]),
+    Fork([Option<(f64, Box<Weights>)>; 2], Known),
+}
+
+/// The forms of a fork so far. They depend on the later intervals alone, which many sequences share.
+#[derive(Default)]
+pub(super) struct Known {
+    /// By the number of those intervals: where the form ends, or 0.
+    ends: Vec<usize>,
+    forms: Vec<f64>,
 }
 
 impl Weights {
@@ -25,12 +36,13 @@ impl Weights {
             });
             return Self::Tail(sum);
         }
-        Self::Fork([0, 1].map(|bit| {
+        let branches = [0, 1].map(|bit| {
             let part: Vec<_> =
                 leaves.iter().copied().filter(|(history, _)| history >> depth & 1 == bit).collect();
             let weight = part.iter().map(|(_, weight)| weight).sum();
             (!part.is_empty()).then(|| (weight, Box::new(Self::new(model, &part, depth + 1))))
-        }))
+        });
+        Self::Fork(branches, Known::default())
     }
 
     /// All weight on the history that loses a packet whenever it may.
@@ -47,56 +59,126 @@ impl Weights {
         Self::new(model, &[(history, 1.0)], 0)
     }
 
-    /// The least weighted cost as a form in `[x; u]`, by a Riccati recursion, for each choice of one
-    /// interval at each depth. The forms come one after another, and the first depth varies fastest.
-    pub fn forms(&self, model: &Model<'_>, choices: &[&[usize]]) -> Vec<f64> {
-        let branches = match self {
-            Self::Tail(cost) => return cost.as_slice().to_vec(),
-            Self::Fork(branches) => branches,
-        };
+    /// The least weighted cost as a form in `[x; u]`, by a Riccati recursion. The digits of `number`
+    /// choose one interval at each depth, and the first depth varies fastest. The form is left at
+    /// the start of `scratch`, which has room for three.
+    pub fn form(
+        &mut self,
+        model: &Model<'_>,
+        choices: &[Vec<usize>],
+        number: usize,
+        scratch: &mut [f64],
+    ) {
         let size = model.states + model.inputs;
-        let count: usize = choices.iter().map(|steps| steps.len()).product();
-        let mut sums = vec![0.0; count * size * size];
-        let mut scratch = vec![0.0; size * (size + 1)];
-        let (row, form) = scratch.split_at_mut(size);
-        for (arrived, branch) in branches.iter().enumerate() {
-            let Some((weight, rest)) = branch else { continue };
-            let mut targets = sums.chunks_exact_mut(size * size);
-            for after in rest.forms(model, &choices[1..]).chunks_exact(size * size) {
-                for (&steps, target) in choices[0].iter().zip(&mut targets) {
-                    let hold = &model.holds[steps];
-                    form.iter_mut().zip(hold.weight.as_slice()).for_each(|(f, w)| *f = weight * w);
-                    add_congruence(form, after, &hold.map, row);
-                    if arrived == 1 {
-                        minimise_over_input(form, size, model.states);
-                    }
-                    add_scaled(target, 1.0, form);
-                }
-            }
+        let branches = match self {
+            Self::Tail(cost) => return scratch[..size * size].copy_from_slice(cost.as_slice()),
+            Self::Fork(branches, _) => branches,
+        };
+        let (later, choice) = (number / choices[0].len(), number % choices[0].len());
+        let afters = branches.each_mut().map(|branch| {
+            let (weight, rest) = branch.as_mut()?;
+            Some((*weight, rest.recall(model, &choices[1..], later, scratch)))
+        });
+        let (hold, n) = (&model.holds[choices[0][choice]], model.states);
+        // With a size that it knows, the compiler unrolls the loops, which is several times faster.
+        match size {
+            2 => step_back(hold, afters, n, 2, scratch),
+            3 => step_back(hold, afters, n, 3, scratch),
+            4 => step_back(hold, afters, n, 4, scratch),
+            5 => step_back(hold, afters, n, 5, scratch),
+            6 => step_back(hold, afters, n, 6, scratch),
+            7 => step_back(hold, afters, n, 7, scratch),
+            8 => step_back(hold, afters, n, 8, scratch),
+            _ => step_back(hold, afters, n, size, scratch),
         }
-        sums
+    }
+
+    /// That form, worked out only if it is not known.
+    fn recall(
+        &mut self,
+        model: &Model<'_>,
+        choices: &[Vec<usize>],
+        number: usize,
+        scratch: &mut [f64],
+    ) -> &[f64] {
+        let length = (model.states + model.inputs).pow(2);
+        if matches!(self, Self::Fork(_, known) if !known.has(number)) {
+            self.form(model, choices, number, scratch);
+        }
+        match self {
+            Self::Tail(cost) => cost.as_slice(),
+            Self::Fork(_, known) => known.keep(number, &scratch[..length]),
+        }
     }
 }
 
-/// `form += T'MT`, without the allocations that would dominate at this size. It skips the zero rows
-/// that [`minimise_over_input`] leaves.
-fn add_congruence(form: &mut [f64], m: &[f64], t: &Matrix, row: &mut [f64]) {
-    let size = row.len();
-    for (i, (of_m, of_t)) in m.chunks_exact(size).zip(t.rows()).enumerate() {
-        if of_m[i] == 0.0 {
-            continue;
+impl Known {
+    fn has(&self, number: usize) -> bool {
+        self.ends.get(number).is_some_and(|&end| end > 0)
+    }
+
+    /// The form with this number, which is the given one if there is none yet.
+    fn keep(&mut self, number: usize, form: &[f64]) -> &[f64] {
+        if !self.has(number) {
+            if self.forms.len() > MOST_KEPT {
+                self.ends.clear();
+                self.forms.clear();
+            }
+            self.forms.extend(form);
+            self.ends.resize(self.ends.len().max(number + 1), 0);
+            self.ends[number] = self.forms.len();
         }
-        row.fill(0.0);
-        for (&factor, other) in of_m.iter().zip(t.rows()).filter(|(factor, _)| **factor != 0.0) {
-            add_scaled(row, factor, other);
+        &self.forms[self.ends[number] - form.len()..self.ends[number]]
+    }
+}
+
+/// Writes the form before a hold, from the weights and the forms after a loss and after an arrival.
+#[inline(always)]
+fn step_back(
+    hold: &Hold,
+    afters: [Option<(f64, &[f64])>; 2],
+    n: usize,
+    size: usize,
+    scratch: &mut [f64],
+) {
+    let length = size * size;
+    let (sum, rest) = scratch.split_at_mut(length);
+    let (form, rest) = rest.split_at_mut(length);
+    let (map, cost) = (&hold.map.as_slice()[..length], &hold.weight.as_slice()[..length]);
+    sum.fill(0.0);
+    for (arrived, after) in afters.into_iter().enumerate() {
+        let Some((weight, after)) = after else { continue };
+        form.iter_mut().zip(cost).for_each(|(entry, cost)| *entry = weight * cost);
+        add_congruence(form, &after[..length], map, &mut rest[..length], size);
+        if arrived == 1 {
+            minimise_over_input(form, size, n);
         }
-        for (target, &factor) in form.chunks_exact_mut(size).zip(of_t) {
-            add_scaled(target, factor, row);
+        add_scaled(sum, 1.0, form);
+    }
+}
+
+/// `form += T'MT`, without the allocations that would dominate at this size.
+#[inline(always)]
+fn add_congruence(form: &mut [f64], m: &[f64], t: &[f64], product: &mut [f64], size: usize) {
+    product.fill(0.0);
+    for i in 0..size {
+        for k in 0..size {
+            add_scaled(&mut product[i * size..][..size], m[i * size + k], &t[k * size..][..size]);
+        }
+    }
+    for i in 0..size {
+        for k in 0..size {
+            add_scaled(
+                &mut form[i * size..][..size],
+                t[k * size + i],
+                &product[k * size..][..size],
+            );
         }
     }
 }
 
 /// Eliminates the entries from `n` on, which leaves their rows and columns zero.
+#[inline(always)]
 fn minimise_over_input(form: &mut [f64], size: usize, n: usize) {
     for k in (n..size).rev() {
         let (above, row) = form.split_at_mut(k * size);

@@ -12,6 +12,7 @@ mod law;
 mod model;
 mod search;
 mod settings;
+mod system;
 mod terminal;
 #[cfg(test)]
 mod tests;

@@ -5,8 +5,7 @@ use super::model::{Model, Situation};
 use super::tree::{Plan, Tree};
 use super::{Law, cone, gains};
 use crate::frame::{Failure, Single};
-use reticent_math::Matrix;
-use reticent_runtime::dense::{add_scaled, dot};
+use reticent_runtime::dense::{add_scaled, dot, monomials, packed_len, quadratic};
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
@@ -41,8 +40,8 @@ pub struct Controller<'a> {
     pub(super) plan: Plan,
     /// The intervals that each depth may take.
     choices: Vec<Vec<usize>>,
-    /// For each run of losses met so far, the bounds that the history of most losses gives.
-    first_bounds: Vec<Option<Vec<f64>>>,
+    /// For each run of losses met so far, the packed bounds from the history of most losses.
+    first_bounds: Vec<Vec<f64>>,
 }
 
 impl<'a> Controller<'a> {
@@ -63,7 +62,7 @@ impl<'a> Controller<'a> {
             choices: choices.collect(),
             model,
             plan: law.first_plan.clone(),
-            first_bounds: vec![None; law.losses + 1],
+            first_bounds: vec![Vec::new(); law.losses + 1],
         })
     }
 
@@ -74,7 +73,10 @@ impl<'a> Controller<'a> {
 
     /// The value of the current plan, if it is feasible.
     pub(super) fn value(&self, now: &Situation) -> Option<f64> {
-        let tree = Tree::new(&self.model, now, &self.plan.intervals);
+        self.value_on(now, &Tree::new(&self.model, now, &self.plan.intervals))
+    }
+
+    fn value_on(&self, now: &Situation, tree: &Tree) -> Option<f64> {
         tree.value(&tree.offsets(&self.plan, self.model.inputs))
             .filter(|_| self.model.affords(now.tokens, &self.plan.intervals))
     }
@@ -97,8 +99,9 @@ impl<'a> Controller<'a> {
     /// Improves the plan, and returns its first packet.
     pub fn decide(&mut self, now: &Situation) -> Decision {
         let now = &Situation { lost: now.lost.min(self.model.law.losses), ..now.clone() };
-        let mut value = self.value(now).unwrap_or(f64::INFINITY);
-        let fell_back = value > NEGLIGIBLE && !self.search(now, &mut value);
+        let tree = Tree::new(&self.model, now, &self.plan.intervals);
+        let mut value = self.value_on(now, &tree).unwrap_or(f64::INFINITY);
+        let fell_back = value > NEGLIGIBLE && !self.search(now, &tree, &mut value);
         let (law, mut input) = (self.model.law, vec![0.0; self.model.inputs]);
         add_scaled(&mut input, -1.0, &law.gain.apply(&now.x));
         if let Some((_, y)) = self.plan.offsets.iter().rfind(|(history, _)| *history == 1) {
@@ -118,31 +121,52 @@ impl<'a> Controller<'a> {
         }
     }
 
-    /// Returns whether some programme was solved.
-    fn search(&mut self, now: &Situation, best: &mut f64) -> bool {
-        let joint = Matrix::from_column(&[&now.x[..], &now.held].concat());
-        let products = &joint * joint.t();
-        let (products, mut intervals) = (products.as_slice(), self.plan.intervals.clone());
-        let (mut cuts, mut programmes) = (Vec::new(), 0);
-        let shifted = intervals.clone();
-        if self.model.affords(now.tokens, &shifted) {
-            cuts.extend(self.solve(now, &shifted, best, &mut programmes));
+    /// The bound of each sequence from the history of most losses, as packed forms.
+    fn bounds_after(&self, lost: usize, scratch: &mut [f64]) -> Vec<f64> {
+        let (size, count) =
+            (self.model.states + self.model.inputs, self.choices.iter().map(Vec::len).product());
+        let mut weights = Weights::most_losses(&self.model, lost);
+        let mut packed = Vec::with_capacity(count * packed_len(size));
+        for number in 0..count {
+            weights.form(&self.model, &self.choices, number, scratch);
+            for i in 0..size {
+                packed.push(scratch[i * size + i]);
+                packed.extend(scratch[i * size..][i + 1..size].iter().map(|entry| 2.0 * entry));
+            }
         }
-        let choices: Vec<&[usize]> = self.choices.iter().map(Vec::as_slice).collect();
-        let forms = self.first_bounds[now.lost].get_or_insert_with(|| {
-            Weights::most_losses(&self.model, now.lost).forms(&self.model, &choices)
-        });
-        // The bits of positive numbers are ordered as the numbers are.
+        packed
+    }
+
+    /// Returns whether some programme was solved. `tree` is that of the current plan.
+    fn search(&mut self, now: &Situation, tree: &Tree, best: &mut f64) -> bool {
+        let joint = [&now.x[..], &now.held].concat();
+        let (mut products, mut scratch) =
+            (vec![0.0; packed_len(joint.len())], vec![0.0; 3 * joint.len().pow(2)]);
+        monomials(&joint, &mut products);
+        let (mut cuts, mut programmes) = (Vec::new(), 0);
+        let (shifted, mut intervals) = (self.plan.intervals.clone(), self.plan.intervals.clone());
+        if self.model.affords(now.tokens, &shifted) {
+            cuts.extend(self.solve(tree, &shifted, best, &mut programmes));
+        }
+        if self.first_bounds[now.lost].is_empty() {
+            self.first_bounds[now.lost] = self.bounds_after(now.lost, &mut scratch);
+        }
+        let forms = &self.first_bounds[now.lost];
+        // The bits of positive numbers are ordered as the numbers are. One key compares fastest.
         let entry = |bound: f64, number: usize, seen: usize| {
-            Reverse((bound.max(0.0).to_bits(), number, seen))
+            Reverse(
+                u128::from(bound.max(0.0).to_bits()) << 64 | (number as u128) << 32 | seen as u128,
+            )
         };
-        let bounds = forms.chunks_exact(products.len()).map(|form| dot(form, products)).enumerate();
+        let bounds =
+            forms.chunks_exact(products.len()).map(|form| dot(form, &products)).enumerate();
         let mut open: BinaryHeap<_> = bounds
             .filter(|(_, bound)| *bound < *best)
             .map(|(number, bound)| entry(bound, number, 0))
             .collect();
-        while let Some(Reverse((bits, number, seen))) = open.pop() {
-            let bound = f64::from_bits(bits);
+        while let Some(Reverse(key)) = open.pop() {
+            let bound = f64::from_bits((key >> 64) as u64);
+            let (number, seen) = ((key >> 32) as u32 as usize, key as u32 as usize);
             if bound >= *best * (1.0 - GAIN) || programmes >= MOST_PROGRAMMES {
                 break;
             }
@@ -150,15 +174,15 @@ impl<'a> Controller<'a> {
             if intervals == shifted || !self.model.affords(now.tokens, &intervals) {
                 continue;
             }
-            if let Some(cut) = cuts.get(seen) {
-                let fixed: Vec<&[usize]> = intervals.chunks(1).collect();
-                open.push(entry(
-                    bound.max(dot(&cut.forms(&self.model, &fixed), products)),
-                    number,
-                    seen + 1,
-                ));
+            if let Some(cut) = cuts.get_mut(seen) {
+                cut.form(&self.model, &self.choices, number, &mut scratch);
+                let bound = bound.max(quadratic(&scratch, &joint));
+                if bound < *best {
+                    open.push(entry(bound, number, seen + 1));
+                }
             } else {
-                cuts.extend(self.solve(now, &intervals, best, &mut programmes));
+                let tree = Tree::new(&self.model, now, &intervals);
+                cuts.extend(self.solve(&tree, &intervals, best, &mut programmes));
             }
         }
         !cuts.is_empty()
@@ -167,13 +191,13 @@ impl<'a> Controller<'a> {
     /// Solves for some intervals, keeps the plan if it is the best so far, and returns its weights.
     fn solve(
         &mut self,
-        now: &Situation,
+        tree: &Tree,
         intervals: &[usize],
         best: &mut f64,
         programmes: &mut usize,
     ) -> Option<Weights> {
-        let (tree, before) = (Tree::new(&self.model, now, intervals), *programmes);
-        let solution = cone::solve(&tree, tree.nodes.len() * self.model.inputs, programmes);
+        let before = *programmes;
+        let solution = cone::solve(tree, tree.nodes.len() * self.model.inputs, programmes);
         *programmes = (*programmes).max(before + 1);
         let solution = solution?;
         if solution.value < *best {
