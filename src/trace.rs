@@ -45,6 +45,7 @@ impl Trace<'_> {
         writeln!(file, "{}", self.columns().join(","))?;
         let mut line = Vec::new();
         for row in self.rows() {
+            reticent_math::interrupt::check();
             line.clear();
             for number in row {
                 if number.fract() == 0.0 && number.abs() < 1e15 {

@@ -101,6 +101,7 @@ impl Matrix {
 
     fn product(&self, other: &Self) -> Self {
         assert_eq!(self.ncols(), other.nrows(), "shapes in a product");
+        crate::interrupt::check();
         let mut result = Self::zeros(self.nrows(), other.ncols());
         if self.as_slice().len() * other.ncols() >= BLOCKED_PRODUCT {
             crate::decompose::multiply(self, other, &mut result);

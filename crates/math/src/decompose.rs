@@ -41,6 +41,7 @@ pub struct Svd {
 }
 
 fn view(m: &Matrix) -> MatRef<'_, f64> {
+    crate::interrupt::check();
     MatRef::from_row_major_slice(m.as_slice(), m.nrows(), m.ncols())
 }
 

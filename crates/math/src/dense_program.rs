@@ -58,6 +58,7 @@ fn with_solver(
     rows: usize,
     solve: impl FnOnce(&mut Solver<'_>) -> Status,
 ) -> Outcome {
+    crate::interrupt::check();
     let (mut reals, mut indices) = (vec![0.0; Solver::reals_len(variables)], vec![0; variables]);
     let mut solver = Solver::new(&mut reals, &mut indices);
     let status = solve(&mut solver);

@@ -35,6 +35,7 @@ pub fn integrate(
     watched: usize,
     length: f64,
 ) -> bool {
+    crate::interrupt::check();
     let n = x.len();
     let (mut slopes, mut trial) = (vec![0.0; 7 * n], vec![0.0; n]);
     f(x, &mut slopes[..n]);

@@ -13,6 +13,7 @@ mod exponential;
 pub mod expression;
 pub mod format;
 pub mod integrate;
+pub mod interrupt;
 pub mod lyapunov;
 mod matrix;
 pub mod modes;

@@ -94,6 +94,7 @@ impl Monitor {
         let (phases, mut flow): (Vec<_>, _) =
             (each.phases().map(limits).collect(), Flow::new(each, self.tick));
         for (number, row) in record.rows().enumerate() {
+            reticent_math::interrupt::check();
             let [x_limits, u_limits] = &phases[each.changes_by(row.now, self.tick)];
             let mut states = vec![(row.now, row.x.to_vec())];
             if number + 1 < record.rows().len() {

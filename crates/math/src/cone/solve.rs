@@ -3,7 +3,7 @@
 use super::{Affine, Program};
 use crate::Matrix;
 use clarabel::algebra::CscMatrix;
-use clarabel::solver::{DefaultSettings, DefaultSolver, IPSolver, SolverStatus};
+use clarabel::solver::{DefaultInfo, DefaultSettings, DefaultSolver, IPSolver, SolverStatus};
 
 const ITERATIONS: u32 = 150;
 
@@ -79,6 +79,10 @@ impl Program {
         let no_square = CscMatrix::zeros((self.unknowns, self.unknowns));
         let mut solver = DefaultSolver::new(&no_square, cost, &a, &b, &self.cones, settings)
             .map_err(|_| Unsolved::Undecided)?;
+        solver.set_termination_callback(|_: &DefaultInfo<f64>| {
+            crate::interrupt::check();
+            false
+        });
         solver.solve();
         match solver.solution.status {
             SolverStatus::Solved | SolverStatus::AlmostSolved => Ok(solver.solution.x),

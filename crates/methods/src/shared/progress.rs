@@ -26,6 +26,7 @@ impl Progress {
 
     /// Counts one step.
     pub fn step(&mut self) {
+        reticent_math::interrupt::check();
         if self.hidden_since.take_if(|since| since.elapsed() > PATIENCE).is_some() {
             self.bar.set_draw_target(ProgressDrawTarget::stderr());
         }

@@ -26,6 +26,7 @@ impl Work {
 
     /// Counts some work.
     pub fn spend(&mut self, work: f64) {
+        reticent_math::interrupt::check();
         self.spent += work;
         while self.shown < 100 && (self.shown + 1) as f64 <= 100.0 * self.spent / self.budget {
             self.shown += 1;
