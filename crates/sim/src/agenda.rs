@@ -133,6 +133,19 @@ impl Agenda {
             }
         }
     }
+
+    /// The next event, unless it comes after this time.
+    pub fn next_by(&mut self, time: f64) -> Option<Entry> {
+        (self.next_time() <= time).then(|| self.next())?
+    }
+
+    /// The time of the next event; infinite if there is none.
+    pub fn next_time(&mut self) -> f64 {
+        let Some(entry) = self.next() else { return f64::INFINITY };
+        let time = entry.time;
+        self.entries.push(entry);
+        time
+    }
 }
 
 #[cfg(test)]

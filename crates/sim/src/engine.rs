@@ -2,129 +2,72 @@
 
 use crate::agenda::{Agenda, Entry, Happening, Timer};
 use crate::link::{Access, Cargo, Link, Packet, Passage};
-use crate::plant::{Plant, Prepared};
+use crate::plant::Plant;
 use crate::superframe::{SlotUse, Slots};
-use crate::{ControllerNode, Event, Hardware, Node, Policy, SensorNode, Stop, Trace};
+use crate::{ControllerNode, Event, Hardware, Node, Options, Policy, SensorNode, Simulator, Stop};
 use reticent_math::sampling::snap;
-use reticent_model::{Actuator, Problem};
+use reticent_model::Actuator;
 use std::time::{Duration, Instant};
 
 /// A run ends after this many events, plus so many per loop and tick.
 const EVENTS: (f64, f64) = (1e6, 16.0);
-
-/// A problem made ready to be run under any number of policies.
-pub struct Simulator<'a> {
-    problem: &'a Problem,
-    prepared: Vec<Prepared<'a>>,
-}
-
-/// What a run keeps, and when it gives up.
-#[derive(Clone, Copy, Debug)]
-pub struct Options {
-    /// The number of loops, from the first, whose rows are kept.
-    pub recorded_loops: usize,
-    /// The run stops once it has cost more.
-    pub cost_limit: f64,
-    /// Whether the policy's calls are timed.
-    pub timed: bool,
-}
-
-impl Options {
-    /// Every row, and the time of a decision.
-    pub const FULL: Self =
-        Self { recorded_loops: usize::MAX, cost_limit: f64::INFINITY, timed: true };
-    /// The totals alone.
-    pub const TOTALS: Self = Self { recorded_loops: 0, cost_limit: f64::INFINITY, timed: false };
-}
-
-impl<'a> Simulator<'a> {
-    /// Samples the plants.
-    pub fn new(problem: &'a Problem) -> Self {
-        Self {
-            problem,
-            prepared: problem.loops.iter().map(|each| Prepared::new(problem, each)).collect(),
-        }
-    }
-
-    /// Runs the scenario.
-    pub fn run(&self, policy: &mut dyn Policy, hardware: Hardware, options: Options) -> Trace {
-        self.run_apart(policy, hardware, options, &[(0..self.prepared.len()).collect()])
-    }
-
-    /// Runs one group of loops after another, which keeps each in the processor's cache. The result
-    /// is that of [`Simulator::run`] if the groups share nothing, not even a channel, and if the run
-    /// reaches its end. Every loop is in one group.
-    pub fn run_apart(
-        &self,
-        policy: &mut dyn Policy,
-        hardware: Hardware,
-        options: Options,
-        groups: &[Vec<usize>],
-    ) -> Trace {
-        let (problem, notes) = (self.problem, policy.notes());
-        let plant = |(i, prepared)| {
-            Plant::new(prepared, problem, i, notes.len(), i < options.recorded_loops)
-        };
-        let mut world = World {
-            hardware,
-            now: 0.0,
-            last_sent: 0.0,
-
-            end: problem.ticks(),
-            cost: 0.0,
-            escaped: None,
-            plants: self.prepared.iter().enumerate().map(plant).collect(),
-            link: Link::new(problem, hardware.joint_start),
-            slots: problem
-                .network
-                .superframe
-                .map(|frame| Slots::new(frame, problem.scenario.seed, problem.loops.len())),
-            slot_uses: Vec::new(),
-            settled: Vec::new(),
-            agenda: Agenda::new(
-                problem.loops.len(),
-                groups.iter().map(Vec::len).max().unwrap_or(0),
-                problem.ticks(),
-            ),
-            stopwatch: options.timed.then_some(Duration::ZERO),
-            decisions: 0,
-        };
-        let stop = groups.iter().find_map(|group| world.run(policy, group, options.cost_limit));
-        Trace {
-            tick: problem.network.tick,
-            notes,
-            stop,
-            decision_time: world
-                .stopwatch
-                .map_or(0.0, |total| total.as_secs_f64() / world.decisions.max(1) as f64),
-            slots: world.slot_uses,
-            loops: world.plants.into_iter().map(|plant| plant.trace).collect(),
-        }
-    }
-}
 
 /// Everything that changes in a run.
 pub struct World<'a> {
     pub hardware: Hardware,
     pub now: f64,
     pub last_sent: f64,
-
     pub plants: Vec<Plant<'a>>,
     pub slots: Option<Slots>,
-    slot_uses: Vec<SlotUse>,
+    pub slot_uses: Vec<SlotUse>,
     /// Room for the packets of one arbitration, with their times of arrival.
     settled: Vec<(f64, Packet)>,
     end: f64,
     cost: f64,
     escaped: Option<usize>,
     link: Link<'a>,
-    agenda: Agenda,
-    stopwatch: Option<Duration>,
-    decisions: usize,
+    pub agenda: Agenda,
+    pub stopwatch: Option<Duration>,
+    pub decisions: usize,
 }
 
-impl World<'_> {
-    fn run(&mut self, policy: &mut dyn Policy, group: &[usize], cost_limit: f64) -> Option<Stop> {
+impl<'a> World<'a> {
+    /// The world before time 0, of whose loops so many run `together`, until the tick `end`.
+    pub fn new(
+        Simulator { problem, prepared }: &'a Simulator<'a>,
+        hardware: Hardware,
+        options: Options,
+        notes: usize,
+        together: usize,
+        end: f64,
+    ) -> Self {
+        let (loops, seed) = (problem.loops.len(), problem.scenario.seed);
+        let plant =
+            |(i, prepared)| Plant::new(prepared, problem, i, notes, i < options.recorded_loops);
+        Self {
+            hardware,
+            now: 0.0,
+            last_sent: 0.0,
+            end,
+            cost: 0.0,
+            escaped: None,
+            plants: prepared.iter().enumerate().map(plant).collect(),
+            link: Link::new(problem, hardware.joint_start),
+            slots: problem.network.superframe.map(|frame| Slots::new(frame, seed, loops)),
+            slot_uses: Vec::new(),
+            settled: Vec::new(),
+            agenda: Agenda::new(loops, together, end),
+            stopwatch: options.timed.then_some(Duration::ZERO),
+            decisions: 0,
+        }
+    }
+
+    pub fn run(
+        &mut self,
+        policy: &mut dyn Policy,
+        group: &[usize],
+        cost_limit: f64,
+    ) -> Option<Stop> {
         self.now = 0.0;
         group.iter().for_each(|&index| self.set(index, Timer::Sensor, 0.0));
         let mut events_left = (EVENTS.0 + EVENTS.1 * self.end * group.len() as f64) as u64;
@@ -133,6 +76,7 @@ impl World<'_> {
                 self.now = self.end;
                 break;
             };
+            reticent_math::interrupt::check();
             events_left -= 1;
             self.now = entry.time;
             self.handle(policy, entry);
@@ -148,7 +92,7 @@ impl World<'_> {
         }
     }
 
-    fn handle(&mut self, policy: &mut dyn Policy, Entry { index, happening, .. }: Entry) {
+    pub fn handle(&mut self, policy: &mut dyn Policy, Entry { index, happening, .. }: Entry) {
         if matches!(happening, Happening::Arbitration) {
             return self.arbitrate();
         }

@@ -3,6 +3,7 @@
 //! The engine owns the truth: the plants, the network, the cost and the count of messages. A
 //! method supplies a [`Policy`], which is called at a loop's sensor and at its controller and sees
 //! only what that node could know. Time is counted in ticks, and may fall between them.
+//! A [`Stepper`] runs the same engine around plants that the caller moves.
 
 mod agenda;
 mod disturbance;
@@ -15,14 +16,17 @@ mod node;
 mod plant;
 mod policy;
 pub mod response;
+mod simulator;
+mod stepper;
 mod superframe;
 mod trace;
 
-pub use engine::{Options, Simulator};
 pub use flow::Flow;
 pub use link::Access;
 pub use node::{ControllerNode, Node, SensorNode};
 pub use policy::{Event, Hardware, Policy};
+pub use simulator::{Options, Simulator};
+pub use stepper::{LoopStep, Step, Stepper};
 pub use superframe::SlotUse;
 pub use trace::{Directions, LoopTrace, Row, Stop, Trace};
 

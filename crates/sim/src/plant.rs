@@ -10,7 +10,7 @@ use reticent_model::{Loop, Problem};
 use reticent_runtime::dense;
 
 /// A state beyond this has escaped; its square would soon overflow.
-const ESCAPED: f64 = 1e120;
+pub const ESCAPED: f64 = 1e120;
 
 /// What all runs of one loop share.
 pub struct Prepared<'a> {
@@ -75,6 +75,12 @@ pub struct Plant<'a> {
     pub escaped: bool,
     pub trace: LoopTrace,
     recorded: bool,
+    /// Whether the caller moves the plant and reads its sensor.
+    observed: bool,
+    /// The caller's setpoint, in place of the problem's.
+    setpoint: Option<Vec<f64>>,
+    /// The guard at the caller's last reading under watch.
+    last_guard: f64,
 }
 
 impl<'a> Plant<'a> {
@@ -115,6 +121,9 @@ impl<'a> Plant<'a> {
             escaped: false,
             trace: LoopTrace::new(each, notes, rows),
             recorded,
+            observed: false,
+            setpoint: None,
+            last_guard: 0.0,
         };
         plant.disturb();
         plant
@@ -135,8 +144,22 @@ impl<'a> Plant<'a> {
         y
     }
 
+    /// Takes the caller's word for what the sensor reads now. From here on the plant is not moved.
+    pub fn observe(&mut self, now: f64, reading: &[f64], setpoint: Option<&[f64]>) {
+        (self.observed, self.now, self.noise, self.passage) = (true, now, None, None);
+        self.reading = Some(reading.to_vec());
+        self.setpoint = setpoint.map(<[f64]>::to_vec).or(self.setpoint.take());
+        // A guard's crossing is foreseen from this state, without a disturbance.
+        let each = self.each();
+        if each.c.is_none() {
+            self.joint[..reading.len()].copy_from_slice(reading);
+        }
+        self.joint[each.states() + each.inputs()..].fill(0.0);
+        self.flow.follow(now);
+    }
+
     pub fn read_sensor(&mut self) {
-        if self.noise.is_some() || self.each().c.is_some() {
+        if !self.observed && (self.noise.is_some() || self.each().c.is_some()) {
             self.reading = Some(Self::measure(
                 self.each(),
                 self.noise.as_ref().map(|(v, _)| &v[..]),
@@ -213,8 +236,12 @@ impl<'a> Plant<'a> {
     /// Moves on to `time`, with a row at every tick on the way, and returns the cost. A plant that
     /// escapes stays at its last finite state.
     pub fn advance(&mut self, time: f64, end: f64) -> f64 {
+        if self.observed {
+            self.now = time;
+        }
         let before = self.trace.cost;
         while self.now < time && !self.escaped {
+            reticent_math::interrupt::check();
             let stop = (self.now.floor() + 1.0).min(time);
             let (phase, length) = (self.phase, stop - self.now);
             let span = match length {
@@ -241,10 +268,8 @@ impl<'a> Plant<'a> {
 
     /// The setpoint now; empty if the loop has none.
     pub fn setpoint(&self) -> Vec<f64> {
-        self.each()
-            .tracking
-            .as_ref()
-            .map_or_else(Vec::new, |tracking| tracking.setpoint(self.now, self.tick))
+        let planned = || Some(self.each().tracking.as_ref()?.setpoint(self.now, self.tick));
+        self.setpoint.clone().or_else(planned).unwrap_or_default()
     }
 
     pub fn time(&self) -> f64 {
@@ -253,6 +278,16 @@ impl<'a> Plant<'a> {
 
     /// The last time up to the next tick before `guard` reaches zero, if it does so.
     pub fn crossing(&mut self, step: f64, guard: impl Fn(&[f64]) -> f64) -> Option<f64> {
+        if self.observed {
+            // A state that the caller moved to the crossing may be short of it by rounding.
+            let value = guard(self.reading());
+            if value >= 1e-8 * std::mem::replace(&mut self.last_guard, value).min(0.0) {
+                return Some(self.now);
+            }
+            if self.each().c.is_some() {
+                return None;
+            }
+        }
         let (x, rest) = self.joint.split_at(self.next.len());
         let (u, w) = rest.split_at(self.prepared.each.inputs());
         let left = self.now.floor() + 1.0 - self.now;
