@@ -20,6 +20,8 @@
 //! # Ok::<(), reticent::Error>(())
 //! ```
 
+#[doc(hidden)]
+pub mod binding;
 mod catalogue;
 mod cli;
 mod compare;

@@ -134,12 +134,13 @@ impl Run {
         files.add_text("summary.json", &self.summary.to_json())?;
         // Without an earlier summary, files with such names are the user's own.
         let earlier_run = folder.as_ref().join("summary.json").exists();
-        files.commit(|name| {
-            let number = name.strip_prefix("trace-").and_then(|rest| rest.strip_suffix(".csv"));
-            earlier_run
-                && (name == "design.json"
-                    || number.is_some_and(|number| number.parse::<usize>().is_ok()))
-        })
+        files.commit(|name| earlier_run && Self::may_write(name))
+    }
+
+    /// Whether some runs write a file of this name, and others do not.
+    pub(crate) fn may_write(name: &str) -> bool {
+        let number = name.strip_prefix("trace-").and_then(|rest| rest.strip_suffix(".csv"));
+        name == "design.json" || number.is_some_and(|number| number.parse::<usize>().is_ok())
     }
 }
 

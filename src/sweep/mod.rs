@@ -6,6 +6,7 @@
 mod plan;
 mod points;
 mod runs;
+pub mod spread;
 
 pub use plan::SweepOptions;
 pub use points::{Point, Sweep};
@@ -35,20 +36,13 @@ pub fn sweep(
     folder: impl AsRef<Path>,
 ) -> Result<Sweep, Error> {
     let (folder, plan) = (folder.as_ref(), Plan::new(problem, options)?);
-    claim(folder, &plan.record)?;
     let (name, numbers) = match options.shard {
         Some((shard, shards)) if shards > 1 => {
             (shard_name(shard, shards), plan::stretch(plan.runs(), shard, shards))
         }
         _ => (RUNS.into(), 0..plan.runs()),
     };
-    let path = folder.join(&name);
-    let mut file =
-        OpenOptions::new().read(true).append(true).create(true).open(&path).map_err(at(&path))?;
-    if matches!(file.try_lock(), Err(fs::TryLockError::WouldBlock)) {
-        return Err(Error::Input(format!("another sweep is writing {}", path.display())));
-    }
-    let mut next = resume(&mut file, &path, &plan.header(), numbers.start)?;
+    let (mut log, mut next) = Log::open(folder, &name, &plan, numbers.start)?;
     let (mut progress, mut batch, mut runner) = (
         Progress::new("sweep", numbers.end.saturating_sub(next)),
         2 * rayon::current_num_threads(),
@@ -56,14 +50,14 @@ pub fn sweep(
     );
     while next < numbers.end {
         let (start, end) = (Instant::now(), numbers.end.min(next + batch));
-        file.write_all(runner.lines(next..end)?.as_bytes()).map_err(at(&path))?;
+        log.append(&runner.lines(next..end)?)?;
         (next..end).for_each(|_| progress.step());
         (next, batch) = (
             end,
             if start.elapsed().as_secs_f64() < BATCH.0 { BATCH.1.min(2 * batch) } else { batch },
         );
     }
-    let sweep = Sweep::read(&path, &path, &plan.record)?;
+    let sweep = Sweep::read(&log.path, &log.path, &plan.record)?;
     if name == RUNS {
         sweep.write(Staged::new(folder)?)?;
     }
@@ -121,6 +115,47 @@ pub fn merge(shards: &[impl AsRef<Path>], folder: impl AsRef<Path>) -> Result<Sw
     let sweep = Sweep::read(&files.path(RUNS), Path::new("the joined shards"), &record)?;
     sweep.write(files)?;
     Ok(sweep)
+}
+
+/// A file of runs, locked for one writer.
+struct Log {
+    file: File,
+    path: PathBuf,
+}
+
+impl Log {
+    /// Claims the folder and opens the file. Returns the number of the next run too.
+    fn open(
+        folder: &Path,
+        name: &str,
+        plan: &Plan<'_>,
+        first: usize,
+    ) -> Result<(Self, usize), Error> {
+        claim(folder, &plan.record)?;
+        let path = folder.join(name);
+        let file = OpenOptions::new()
+            .read(true)
+            .append(true)
+            .create(true)
+            .open(&path)
+            .map_err(at(&path))?;
+        if matches!(file.try_lock(), Err(fs::TryLockError::WouldBlock)) {
+            return Err(Error::Input(format!("another sweep is writing {}", path.display())));
+        }
+        let mut log = Self { file, path };
+        resume(&mut log.file, &log.path, &plan.header(), first).map(|next| (log, next))
+    }
+
+    fn append(&mut self, lines: &str) -> Result<(), Error> {
+        self.file.write_all(lines.as_bytes()).map_err(at(&self.path))
+    }
+}
+
+impl Drop for Log {
+    fn drop(&mut self) {
+        // A process that was forked meanwhile would keep the lock after the file is closed here.
+        _ = self.file.unlock();
+    }
 }
 
 fn shard_name(shard: usize, shards: usize) -> String {

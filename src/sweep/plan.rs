@@ -35,6 +35,39 @@ impl Default for SweepOptions {
     }
 }
 
+impl SweepOptions {
+    /// The value of each key at a point. The last key changes fastest.
+    pub(super) fn values_at(&self, mut point: usize) -> Vec<String> {
+        let value = |(_, values): &(String, Vec<String>)| {
+            let value = values[point % values.len()].clone();
+            point /= values.len();
+            value
+        };
+        let mut chosen: Vec<String> = self.grid.iter().rev().map(value).collect();
+        chosen.reverse();
+        chosen
+    }
+
+    /// The problem at a point, with its method chosen.
+    pub(super) fn problem_at(
+        &self,
+        problem: &Problem,
+        point: usize,
+    ) -> Result<reticent_model::Problem, Error> {
+        let mut changed = problem.clone();
+        for ((key, _), value) in self.grid.iter().zip(self.values_at(point)) {
+            if key == "method.name" {
+                changed.set_method(value.trim_matches('"'))
+            } else {
+                changed.set(key, &value)
+            }?;
+        }
+        let mut problem = changed.document.problem().map_err(Error::input)?;
+        let fits = registry::settle(&mut problem).and_then(|method| method.fit(&problem));
+        fits.map(|_| problem).map_err(|error| Error::input(changed.document.locate(error)))
+    }
+}
+
 pub struct Plan<'a> {
     problem: &'a Problem,
     pub options: &'a SweepOptions,
@@ -102,36 +135,8 @@ impl<'a> Plan<'a> {
         self.points * self.options.runs
     }
 
-    /// The value of each key at a point. The last key changes fastest.
-    pub fn values(&self, mut point: usize) -> Vec<&'a str> {
-        let mut chosen: Vec<&str> = self
-            .options
-            .grid
-            .iter()
-            .rev()
-            .map(|(_, values)| {
-                let value = &values[point % values.len()];
-                point /= values.len();
-                value.as_str()
-            })
-            .collect();
-        chosen.reverse();
-        chosen
-    }
-
-    /// The problem at a point, with its method chosen.
     pub fn problem(&self, point: usize) -> Result<reticent_model::Problem, Error> {
-        let mut changed = self.problem.clone();
-        for ((key, _), value) in self.options.grid.iter().zip(self.values(point)) {
-            if key == "method.name" {
-                changed.set_method(value.trim_matches('"'))
-            } else {
-                changed.set(key, value)
-            }?;
-        }
-        let mut problem = changed.document.problem().map_err(Error::input)?;
-        let fits = registry::settle(&mut problem).and_then(|method| method.fit(&problem));
-        fits.map(|_| problem).map_err(|error| Error::input(changed.document.locate(error)))
+        self.options.problem_at(self.problem, point)
     }
 
     pub fn header(&self) -> String {
