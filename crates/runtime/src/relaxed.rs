@@ -70,14 +70,28 @@ impl Trigger<'_> {
         allowed: f64,
         scratch: &mut [f64],
     ) -> Wait {
+        let radius = safe_radius(self.rows, self.bounds);
+        self.decide_along(x, plan, longest, allowed, radius, (&mut [], scratch))
+    }
+
+    /// Likewise, given the [`safe_radius`] of the limits. The state after each step of the wait is
+    /// left in `path`, as far as that has room.
+    pub fn decide_along(
+        &self,
+        x: &[f64],
+        plan: &[f64],
+        longest: usize,
+        allowed: f64,
+        radius: f64,
+        (path, scratch): (&mut [f64], &mut [f64]),
+    ) -> Wait {
         let horizon = plan.len() / self.inputs;
         let (work, sums) = scratch.split_at_mut(2 * (x.len() + self.inputs));
         let (mut steps, mut admissible) = (longest, 0);
-        let radius = safe_radius(self.rows, self.bounds);
         loop {
             // When the plan is played, every wait follows the same path.
             if steps == longest || self.between != Between::Plan {
-                admissible = self.follow(x, plan, steps, radius, work, sums);
+                admissible = self.follow(x, plan, steps, radius, [path, work, sums]);
             }
             let (cost, bound) = (sums[steps], sums[steps + horizon] - sums[steps]);
             // Values near underflow have lost their digits.
@@ -98,8 +112,7 @@ impl Trigger<'_> {
         plan: &[f64],
         wait: usize,
         radius: f64,
-        work: &mut [f64],
-        sums: &mut [f64],
+        [path, work, sums]: [&mut [f64]; 3],
     ) -> usize {
         let (n, m) = (x.len(), self.inputs);
         let (joint, next) = work.split_at_mut(n + m);
@@ -121,6 +134,9 @@ impl Trigger<'_> {
             sums[step + 1] = sums[step] + cost;
             multiply(self.map, joint, &mut next[..n]);
             joint[..n].copy_from_slice(&next[..n]);
+            if let Some(state) = path.get_mut(step * n..(step + 1) * n).filter(|_| step < wait) {
+                state.copy_from_slice(&next[..n]);
+            }
             let keeps = |(row, bound): (&[f64], &f64)| {
                 dot(row, &joint[..n]) <= bound + RIDING * bound.abs()
             };

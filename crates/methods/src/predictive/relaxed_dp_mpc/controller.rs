@@ -6,7 +6,7 @@ use crate::frame::{Failure, Single};
 use crate::shared::mpc::{self, Feedback, LONGEST_HORIZON, Planner};
 use reticent_math::sets::{Polytope, Zonotope};
 use reticent_math::{Lq, Matrix, definite};
-use reticent_runtime::dense::multiply;
+use reticent_runtime::dense::safe_radius;
 use reticent_runtime::relaxed::{Trigger, Wait};
 
 /// The programme of one horizon.
@@ -70,6 +70,10 @@ pub struct Controller<'a> {
     limits: [Polytope; 2],
     /// `[A B]` and the weight of `[x; u]`, which is just its diagonal if the rest is zero.
     tables: [Matrix; 2],
+    /// A state whose entries are smaller than this keeps its limits.
+    radius: f64,
+    /// The nominal state after each step of the last wait.
+    path: Vec<f64>,
     scratch: Vec<f64>,
     /// The state of the first update.
     first: Option<Vec<f64>>,
@@ -113,7 +117,9 @@ impl<'a> Controller<'a> {
         Ok(Self {
             law,
             programme,
+            radius: safe_radius(limits[0].g.as_slice(), &limits[0].h),
             limits,
+            path: vec![0.0; stage.states() * law.longest_horizon],
             tables: [stage.map(), if is_diagonal { Matrix::from_row(&diagonal) } else { weight }],
             scratch: vec![0.0; 2 * (law.region.len() + law.longest_horizon) + 1],
             stage,
@@ -172,18 +178,9 @@ impl<'a> Controller<'a> {
         self.tables[0].apply(&[x, &self.input(step)].concat())
     }
 
-    /// Moves the nominal state over a wait.
-    pub(super) fn walk(&mut self, x: &mut [f64], steps: usize) {
-        let (n, m, plan) = (x.len(), self.stage.inputs(), self.programme.planner.plan());
-        let joint = &mut self.scratch[..n + m];
-        for step in 0..steps {
-            joint[..n].copy_from_slice(x);
-            match self.law.between().source(step) {
-                Some(source) => joint[n..].copy_from_slice(&plan[source * m..][..m]),
-                None => joint[n..].fill(0.0),
-            }
-            multiply(self.tables[0].as_slice(), joint, x);
-        }
+    /// Moves the nominal state over the wait that the last update chose.
+    pub(super) fn walk(&self, x: &mut [f64], steps: usize) {
+        x.copy_from_slice(&self.path[(steps - 1) * x.len()..][..x.len()]);
     }
 
     /// One update. `cap` may shorten the longest wait once the plan is known.
@@ -215,12 +212,13 @@ impl<'a> Controller<'a> {
                 alpha: law.alpha,
                 between: law.between(),
             };
-            let wait = trigger.decide(
+            let wait = trigger.decide_along(
                 x,
                 self.programme.planner.plan(),
                 longest,
                 self.value - slack,
-                &mut self.scratch,
+                self.radius,
+                (&mut self.path, &mut self.scratch),
             );
             if wait.passed || self.lengthen(x, solve).is_none() {
                 (self.spent, self.promised) = (self.spent + wait.cost, wait.bound);
