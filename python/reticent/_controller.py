@@ -1,6 +1,5 @@
 """A design that is stepped in the user's own loop."""
 
-import math
 import warnings
 from typing import Any
 
@@ -54,11 +53,11 @@ class Controller:
         readings = [_vector(each, "x") for each in self._each(x, "x")]
         given = [] if setpoint is None else self._each(setpoint, "setpoint")
         setpoints = [None if each is None else _vector(each, "setpoint") for each in given]
-        self.t, self.due, loops = self._running.step(t, readings, setpoints)
+        self.t, self.due, expired, loops = self._running.step(t, readings, setpoints)
         self._note([sent for _, sent, _ in loops], [lost for _, _, lost in loops])
-        if math.isinf(self.due) and self.t > self._duration + self.tick / 2 and not self._warned:
+        if expired and not self._warned:
             self._warned = True
-            message = f"the law was made for a run to t = {self._duration:g}, and acts no more"
+            message = f"the law was planned up to t = {self._duration:g}, and reads x no more"
             warnings.warn(message, RuntimeWarning, stacklevel=2)
         return self._bare([np.array(u) for u, _, _ in loops])
 

@@ -80,7 +80,7 @@ class Controller:
         time: float | None,
         readings: Sequence[Sequence[float]],
         setpoints: Sequence[Sequence[float] | None],
-    ) -> tuple[float, float, list[tuple[list[float], bool, bool]]]: ...
+    ) -> tuple[float, float, bool, list[tuple[list[float], bool, bool]]]: ...
 
 @final
 class Gathering:

@@ -89,13 +89,15 @@ def test_it_follows_a_new_setpoint_from_outputs_long_after_the_end_of_the_run():
 
 
 @pytest.mark.filterwarnings("error")
-def test_a_law_with_an_end_says_so():
-    result = reticent.run(reticent.example("budget-codesign"))
-    controller = result.controller()
+@pytest.mark.parametrize("name", ["budget-codesign", "l2-consistent"])
+def test_a_law_with_an_end_says_so(name):
+    result = reticent.run(reticent.example(name))
+    controller, loop = result.controller(), result.design["problem"]["loop"][0]
+    x = np.zeros(len(loop.get("C", loop["A"])))
     for _ in result.traces[0].t:
-        controller.step([0, 0])
-    with pytest.warns(RuntimeWarning, match="acts no more"):
-        controller.step([0, 0])
+        controller.step(x)
+    with pytest.warns(RuntimeWarning, match="reads x no more"):
+        controller.step(x)
 
 
 def test_a_refused_step_changes_nothing_and_reset_starts_again():

@@ -6,8 +6,8 @@ use pyo3::prelude::*;
 use reticent::binding;
 use std::sync::{Mutex, PoisonError};
 
-/// The time, the time of the next call, and for each loop the input, `sent` and `lost`.
-type Step = (f64, f64, Vec<(Vec<f64>, bool, bool)>);
+/// The time, the time of the next call, `expired`, and for each loop the input, `sent` and `lost`.
+type Step = (f64, f64, bool, Vec<(Vec<f64>, bool, bool)>);
 
 #[pyclass(frozen, module = "reticent._native")]
 pub struct Law(binding::Law);
@@ -46,6 +46,6 @@ impl Controller {
         });
         let step = step.map_err(defect)?.map_err(raise)?;
         let loops = step.loops.into_iter().map(|each| (each.u, each.sent, each.lost));
-        Ok((step.time, step.due, loops.collect()))
+        Ok((step.time, step.due, step.expired, loops.collect()))
     }
 }

@@ -134,6 +134,13 @@ impl Agenda {
         }
     }
 
+    /// Whether a sensor is to wake or a packet to arrive.
+    pub fn expects_news(&self) -> bool {
+        let mut entries = self.entries.iter().chain(self.queues.iter().flatten());
+        self.armed.iter().any(|timers| timers[Timer::Sensor as usize] != 0)
+            || entries.any(|entry| matches!(entry.happening, Happening::Arrival(_)))
+    }
+
     /// The next event, unless it comes after this time.
     pub fn next_by(&mut self, time: f64) -> Option<Entry> {
         (self.next_time() <= time).then(|| self.next())?

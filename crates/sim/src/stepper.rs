@@ -27,6 +27,8 @@ pub struct Step {
     pub time: f64,
     /// The time at which the next step is needed; infinite if the law has nothing more to do.
     pub due: f64,
+    /// Whether the problem's run is over, and the law has planned no further reading.
+    pub expired: bool,
     /// One entry per loop.
     pub loops: Vec<LoopStep>,
 }
@@ -97,6 +99,10 @@ impl<'a> Stepper<'a> {
         self.due = self.world.agenda.next_time();
         self.world.slot_uses.clear();
 
+        let expired = now > self.problem.ticks() + tolerance(now)
+            && !self.world.agenda.expects_news()
+            && self.world.plants.iter().all(|plant| plant.watching.is_none());
+
         let tick = self.problem.network.tick;
         let loops =
             self.world.plants.iter_mut().zip(before).map(|(plant, (sent, lost))| LoopStep {
@@ -104,7 +110,7 @@ impl<'a> Stepper<'a> {
                 sent: plant.trace.transmissions > sent,
                 lost: plant.trace.lost > lost,
             });
-        Ok(Step { time: now * tick, due: next * tick, loops: loops.collect() })
+        Ok(Step { time: now * tick, due: next * tick, expired, loops: loops.collect() })
     }
 
     fn act(&mut self, now: f64) -> Result<(), InputError> {
