@@ -4,6 +4,7 @@ use super::{MARK, wrapped};
 use crate::design::Loaded;
 use crate::{Error, Hardware, Status};
 use reticent_math::format::count;
+use reticent_math::sets::Polytope;
 use reticent_methods::frame::{Nodes, Side, Station};
 use reticent_model::{Actuator, Loop};
 use reticent_nodes::host::Kind;
@@ -79,8 +80,17 @@ impl<'a> Layout<'a> {
     pub fn served(&self, station: &Station) -> Vec<Served> {
         let served = |&index: &usize| {
             let each = &self.loops()[index];
-            let limits =
-                each.x_limits.as_ref().filter(|_| each.c.is_none() && each.changes.is_empty());
+            let (n, reads_state) = (each.states(), each.c.is_none() && each.changes.is_empty());
+            let mut limits = each.x_limits.clone().unwrap_or_else(|| Polytope::whole(n));
+            if let Some(region) = self.loaded.design.region(index) {
+                // A region may bound other values after the state.
+                let rows =
+                    (0..region.h.len()).filter(|&i| region.g.row(i)[n..].iter().all(|&g| g == 0.0));
+                let own = region.with_rows(&rows.collect::<Vec<_>>());
+                limits = limits
+                    .intersection(&Polytope { g: own.g.block(0..own.h.len(), 0..n), h: own.h });
+            }
+            let limits = reads_state.then_some(&limits);
             Served {
                 index,
                 readings: each.outputs(),

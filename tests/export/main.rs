@@ -12,8 +12,10 @@ const STRICT: &str = "-std=c99 -pedantic -Wall -Wextra -Werror -Wdouble-promotio
 fn design(example: &str, changes: &[&str]) -> Design {
     let mut problem = Problem::parse(reticent::example(example).unwrap().text).unwrap();
     for change in changes {
-        let (key, value) = change.split_once('=').unwrap();
-        problem.set(key, value).unwrap();
+        match change.split_once('=').unwrap() {
+            ("method", name) => problem.set_method(name).unwrap(),
+            (key, value) => problem.set(key, value).unwrap(),
+        }
     }
     let run = reticent::run(&problem).unwrap();
     run.design().unwrap_or_else(|| panic!("{example}: {}", run.summary().guarantee))

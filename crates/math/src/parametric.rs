@@ -86,6 +86,13 @@ impl Tables {
         .with_radius(self.radius)
     }
 
+    /// The five tables of the online programme in their order, and its radius.
+    pub fn parts(&self) -> ([&[f64]; 5], f64) {
+        let [rows, shift, free, correction] =
+            [&self.rows, &self.shift, &self.free, &self.correction].map(Matrix::as_slice);
+        ([rows, &self.bounds, shift, free, correction], self.radius)
+    }
+
     /// The programme in `y` at a parameter: rows of unit length, and their bounds.
     pub fn at(&self, p: &[f64]) -> (&Matrix, Vec<f64>) {
         (

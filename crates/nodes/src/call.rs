@@ -160,3 +160,13 @@ impl<'a> Call<'a> {
         (time as u64 % cycle as u64) as usize
     }
 }
+
+/// The nearest whole tick if a time differs from it only by rounding, and otherwise the time.
+pub(crate) fn snap(time: Time) -> Time {
+    if (time - libm::round(time)).abs() <= 1e-12 * time.abs() { libm::round(time) } else { time }
+}
+
+/// The whole ticks of a span, but at most a billion.
+pub(crate) fn ticks(span: Time) -> usize {
+    (span + 0.5).min(1e9) as usize
+}

@@ -11,7 +11,7 @@ const EXCESS: f64 = 1e-6;
 /// What went wrong in a call. Any of it voids the guarantee.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Status {
-    /// The reading was taken later than the law asked for, or is missing. The law goes on.
+    /// The reading was taken later than the part asked for, or not at all. The law goes on.
     pub overdue: bool,
     /// A reading or an input is not finite, and was not used.
     pub not_finite: bool,
@@ -180,7 +180,8 @@ pub(crate) fn supervise(
     let is_gap = |value: &f64| value.is_nan() && needs.takes_gaps;
     let mut values = y.iter().chain(setpoint.unwrap_or_default());
     status.not_finite = !values.all(|value| value.is_finite() || is_gap(value));
-    status.overdue = taken > *due + LATENESS || matches!(event, Event::Missed { .. });
+    let is_missed = matches!(event, Event::Missed { .. });
+    status.overdue = taken > *due + LATENESS || (is_missed && due.is_finite());
     seen.iter().fold(y, |rest, served| {
         let (y, rest) = rest.split_at(served.readings);
         status.outside |= !served.admits(y);

@@ -1,7 +1,7 @@
 //! Parts on the machine that designs them: they own their memory, and describe their tables.
 
 use crate::device::{first_due, supervise};
-use crate::{Call, Memory, Needs, Part, Served, Status, Table, Time};
+use crate::{Action, Call, Event, Memory, Needs, Part, Served, Status, Table, Time};
 use alloc::boxed::Box;
 use alloc::string::String;
 use alloc::vec;
@@ -194,6 +194,16 @@ impl<P: Part> Hosted<P> {
             wholes: vec![0; wholes],
             counts: vec![0; counts],
         }
+    }
+
+    /// Makes a call at the first loop, and returns whether it sent anything.
+    pub fn sends(&mut self, now: Time, event: Event<'_>) -> bool {
+        let ((part, state, memory), mut sent) = (self.split(), false);
+        let mut act = |action: Action<'_>| {
+            sent |= matches!(action, Action::Input { .. } | Action::Reading(_))
+        };
+        part.react(state, memory, &mut Call::new(0, now, event, &mut act));
+        sent
     }
 
     /// Its tables, its state and its memory.

@@ -87,7 +87,7 @@ impl<'a> Memory<'a> {
 }
 
 #[inline]
-fn take<'a, T>(pool: &mut &'a mut [T], length: usize) -> &'a mut [T] {
+pub(crate) fn take<'a, T>(pool: &mut &'a mut [T], length: usize) -> &'a mut [T] {
     let (taken, rest) = core::mem::take(pool).split_at_mut(length);
     *pool = rest;
     taken

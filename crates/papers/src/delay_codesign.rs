@@ -90,8 +90,8 @@ fn cost(problem: &Problem, fractions: &[f64], slots: usize) -> Result<f64, Error
             loops.iter().map(|other| Idle::new(each, other.slot(tick) * tick)).collect();
         stages.push((fractions.iter().map(at).collect::<Vec<_>>(), idle));
     }
-    let mut packed = law.packed(0);
-    let (mut state, mut total) = (packed.start(problem), 0.0);
+    let mut packed = law.packed(problem, 0);
+    let (mut state, mut total) = (packed.start.clone(), 0.0);
     for (slot, delay) in (0..slots).zip((0..fractions.len()).cycle()) {
         let (entry, _) = packed.choose(slot, &state);
         let serves = law.channels[0].entries[entry].serves;
@@ -119,8 +119,8 @@ fn bench(data: &Data) -> Result<Times, Error> {
         json!({ "period": data.get::<usize>("p")?, "objective": "worst-case" }),
     )?;
     let law = design(&problem)?;
-    let mut packed = law.packed(0);
-    let (state, mut u) = (packed.start(&problem), vec![0.0; problem.loops[0].inputs()]);
+    let mut packed = law.packed(&problem, 0);
+    let (state, mut u) = (packed.start.clone(), vec![0.0; problem.loops[0].inputs()]);
     let decision = seconds(|| {
         let (entry, _) = packed.choose(0, black_box(&state));
         packed.input(entry, &state, black_box(&mut u));

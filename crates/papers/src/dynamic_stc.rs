@@ -105,7 +105,8 @@ fn samples(case: &Data, local: bool) -> Result<[usize; 3], Error> {
     let (problem, law) = (Problem::from_keys(&keys(case)?)?, law(case, local)?);
     Ok([Mechanism::Fir, Mechanism::Iir, Mechanism::Reference].map(|mechanism| {
         let law = Law { mechanism, ..law.clone() };
-        let mut policy = law.policy(Single::first(&problem));
+        let mut policy =
+            DynamicStc::nodes(Single::first(&problem), &law).unwrap_or_default().policy();
         Simulator::new(&problem)
             .run(&mut *policy, Hardware::default(), Options::TOTALS)
             .transmissions()

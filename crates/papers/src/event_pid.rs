@@ -3,12 +3,15 @@
 use crate::bench::{Times, design_seconds, seconds};
 use crate::{Data, Error, Figures, Paper};
 use reticent_math::Matrix;
+use reticent_methods::frame::Nodes;
 use reticent_methods::frame::{LoopMethod, Single};
 use reticent_methods::practical::event_pid::{
     EventPid, Law, Settings, Test, absolute_error, largest_threshold,
 };
 use reticent_methods::shared::pid::Observer;
 use reticent_model::Problem;
+use reticent_nodes::Event;
+use reticent_nodes::host::Hosted;
 use reticent_sim::{Options, Simulator};
 use serde_json::{Value, json};
 use std::hint::black_box;
@@ -84,10 +87,9 @@ fn runs(data: &Data, list: &str) -> Result<(Vec<f64>, Vec<usize>), Error> {
     let measure = |run: &Data| {
         let (problem, observer, _) = case(data, &run.get::<String>("loop")?, Some(run))?;
         let (single, law) = (Single::first(&problem), law(&problem, observer, run));
-        let node = law.node(single);
-        let mut node = if run.part("sigma").is_ok() { node } else { node.time_triggered() };
+        let mut policy = Nodes::sensor(law.part(single, run.part("sigma").is_err())).policy();
         let hardware = EventPid::fit(single, &Settings::default())?.hardware;
-        let trace = Simulator::new(&problem).run(&mut node, hardware, Options::FULL);
+        let trace = Simulator::new(&problem).run(&mut *policy, hardware, Options::FULL);
         let output = run.get::<usize>("output")?;
         if !(1..=single.outputs()).contains(&output) {
             return Err(Error::Invalid(format!("there is no output {output}")));
@@ -116,10 +118,11 @@ fn bench(data: &Data) -> Result<Times, Error> {
     let (problem, ..) = case(data, "cascade", run)?;
     let single = Single::first(&problem);
     let law = EventPid::design(single, &Settings::default())?.law;
-    let (mut node, measured, mut now) = (law.node(single), vec![0.1; single.outputs()], 0.0);
+    let (mut node, measured, mut now) =
+        (Hosted::new(law.part(single, false)), vec![0.1; single.outputs()], 0.0);
     let decision = seconds(|| {
         now += 1.0;
-        node.decide(now, black_box(&measured), &[0.1])
+        node.sends(now, Event::Reading { y: black_box(&measured), setpoint: &[0.1] })
     });
     Ok(Times { design: design_seconds(&problem)?, decision, python: Some((1.4, 30e-6)) })
 }

@@ -63,7 +63,8 @@ fn periodic_gains(data: &Data, endless: bool) -> Result<Vec<f64>, Error> {
 
 /// The largest singular value of the map from `w` to `z`, from the online law's impulse responses.
 fn achieved_gain(data: &Data, law: &Law) -> Result<f64, Error> {
-    let (problem, packed, times) = (problem(data, json!({}))?, law.packed(), law.schedule.times());
+    let (problem, packed, times) =
+        (problem(data, json!({}))?, law.predictors(), law.schedule.times());
     let (each, horizon) = (&problem.loops[0], problem.ticks() as usize);
     let (n, l, map) = (each.states(), each.disturbances(), each.lq().map());
     let response = |impulse: usize| {
@@ -124,7 +125,7 @@ fn bench(data: &Data) -> Result<Times, Error> {
         design += design_seconds(&problem(data, json!({ "period": period }))?)?;
     }
     let law = laws(data)?.pop().ok_or_else(|| Error::Absent("gamma".into()))?;
-    let (packed, (m, n)) = (law.packed(), law.gains[0].shape());
+    let (packed, (m, n)) = (law.predictors(), law.gains[0].shape());
     let (online, mut estimate) = (packed.online(), vec![0.0; n]);
     let (mut u, mut scratch) = (vec![0.0; m], vec![0.0; n]);
     let decision = seconds(|| {

@@ -93,7 +93,7 @@ fn figures(data: &Data, figures: &mut Figures) -> Result<(), Error> {
         let problem = problem(data, json!({ "name": PAPER.name }))?;
         let count = |input: Input| {
             let law = law(data, input)?;
-            let mut policy = law.policy(problem.network.tick);
+            let mut policy = law.nodes(problem.network.tick).policy();
             let trace =
                 Simulator::new(&problem).run(&mut *policy, Hardware::default(), Options::TOTALS);
             Ok::<_, Error>(trace.transmissions())

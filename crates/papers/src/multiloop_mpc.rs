@@ -72,7 +72,7 @@ fn bench(data: &Data) -> Result<Times, Error> {
     let (both, wide) = (problem(data, "I0", usize::MAX)?, problem(data, "I0_wide", 1)?);
     let (law, _) = design(&both)?;
     let (each, part) = (&both.loops[both.loops.len() - 1], &law.loops[law.loops.len() - 1]);
-    let (packed, period) = (part.packed(), part.terminal_wait);
+    let (packed, period) = (part.tables(), part.terminal_wait);
     let (mut load, mut u, mut scratch) = (
         vec![0; period],
         vec![0.0; each.inputs()],

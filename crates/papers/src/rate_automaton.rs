@@ -116,8 +116,8 @@ fn bench(data: &Data) -> Result<Times, Error> {
     let searches = seconds(|| names.iter().map(|name| rejections(data, name)).collect::<Vec<_>>());
 
     let law = RateAutomaton::design(&problem, &Settings::default())?.law;
-    let (each, packed) = (&problem.loops[0], law.loops[0].packed());
-    let (table, mut u) = (packed.online(), vec![0.0; each.inputs()]);
+    let (each, bank) = (&problem.loops[0], law.loops[0].bank(1.0));
+    let (table, mut u) = (bank.cycle.online(&bank.gains), vec![0.0; each.inputs()]);
     let mut job = table.first(0);
     let decision = seconds(|| {
         table.input(&job, black_box(&each.x0), black_box(&mut u));

@@ -122,7 +122,7 @@ fn figures(data: &Data, figures: &mut Figures) -> Result<(), Error> {
         let eta = |j: usize| j.checked_sub(1).map_or(Some(0.0), |i| Some(table.get(i)?[1]));
         Ok(indices()?.into_iter().map(eta).collect::<Vec<_>>())
     })?;
-    let packed = law.packed();
+    let packed = law.part(law.step);
     let at_probes = |value: &dyn Fn(&[f64]) -> f64| match data.matrix("probes")? {
         probes if probes.ncols() == law.k.ncols() => {
             Ok(probes.rows().map(value).collect::<Vec<_>>())
@@ -151,7 +151,7 @@ fn bench(data: &Data) -> Result<Times, Error> {
         let ((law, certificate), joint) = (design(&problem)?, joint(&problem)?);
         let x: Vec<f64> =
             certificate.set.radii()[..law.k.ncols()].iter().map(|r| 0.01 * r).collect();
-        let (packed, mut u) = (law.packed(), vec![0.0; law.k.nrows()]);
+        let (packed, mut u) = (law.part(law.step), vec![0.0; law.k.nrows()]);
         let (online, time) = (packed.online(), design_seconds(&problem)?);
         let decision = seconds(|| {
             reticent_runtime::dense::feedback(law.k.as_slice(), black_box(&x), black_box(&mut u));

@@ -3,10 +3,9 @@
 use crate::bench::{Times, design_seconds, seconds};
 use crate::{Data, Error, Figures, Paper};
 use reticent_methods::frame::Method;
-use reticent_methods::scheduling::superframe_codesign::{
-    Law, SENT_COST, SuperframeCodesign, sequence_count,
-};
+use reticent_methods::scheduling::superframe_codesign::{Law, SuperframeCodesign, sequence_count};
 use reticent_model::{Key, Problem, Superframe, decode};
+use reticent_nodes::laws::frames::SENT_COST;
 use reticent_sim::{Hardware, Options, Simulator};
 use serde_json::{Value, json};
 use std::hint::black_box;

@@ -27,7 +27,7 @@ fn hull(case: &Data) -> Result<Hull, Error> {
 fn with_law<T>(
     data: &Data,
     case: &Data,
-    using: impl FnOnce(&mut Online<'_>) -> Result<T, Error>,
+    using: impl FnOnce(&mut Online) -> Result<T, Error>,
 ) -> Result<T, Error> {
     let (b, e) = (data.matrix("B")?, data.matrix("E")?);
     let corners = hull(case)?.corners.iter().map(|a| Matrix::beside(&[a, &b, &e])).collect();

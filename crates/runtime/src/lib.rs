@@ -15,6 +15,7 @@ pub mod estimate;
 pub mod filtered;
 pub mod formula;
 pub mod hold;
+pub mod integrate;
 pub mod intervals;
 pub mod kalman;
 pub mod ladder;

@@ -32,6 +32,30 @@ pub struct Stage<'a> {
     pub after: Faces<'a>,
 }
 
+/// What can be read as [`Faces`], such as a set that owns its numbers.
+pub trait AsFaces {
+    /// The set.
+    fn faces(&self) -> Faces<'_>;
+}
+
+impl AsFaces for Faces<'_> {
+    fn faces(&self) -> Faces<'_> {
+        *self
+    }
+}
+
+/// What can be read as a [`Stage`].
+pub trait AsStage {
+    /// The stage.
+    fn stage(&self) -> Stage<'_>;
+}
+
+impl AsStage for Stage<'_> {
+    fn stage(&self) -> Stage<'_> {
+        *self
+    }
+}
+
 impl Stage<'_> {
     /// Writes `normal A`, adds `normal B` to the weights, and returns the largest `normal w`.
     fn pull(&self, normal: &[f64], earlier: &mut [f64], weights: &mut [f64]) -> f64 {
@@ -48,17 +72,25 @@ impl Stage<'_> {
 }
 
 /// A plant through time.
-#[derive(Clone, Copy, Debug)]
-pub struct Course<'a> {
+#[derive(Debug)]
+pub struct Course<'a, S = Stage<'a>> {
     /// The distinct stages.
-    pub stages: &'a [Stage<'a>],
+    pub stages: &'a [S],
     /// The stage of each step. The last one lasts.
     pub order: &'a [usize],
     /// A typical size of each input.
     pub units: &'a [f64],
 }
 
-impl Course<'_> {
+impl<S> Clone for Course<'_, S> {
+    fn clone(&self) -> Self {
+        *self
+    }
+}
+
+impl<S> Copy for Course<'_, S> {}
+
+impl<S: AsStage> Course<'_, S> {
     fn index(&self, step: usize) -> usize {
         self.order[step.min(self.order.len() - 1)]
     }
@@ -66,7 +98,7 @@ impl Course<'_> {
     /// The limits that step `j` of a hold from `start` adds: on its input, its state and the next.
     fn limits(&self, start: usize, j: usize) -> [Option<Faces<'_>>; 3] {
         let index = self.index(start + j);
-        let stage = &self.stages[index];
+        let stage = self.stages[index].stage();
         [
             (j == 0 || self.index(start + j - 1) != index).then_some(stage.u),
             (j > 0).then_some(stage.x),
@@ -124,12 +156,12 @@ impl<'a> Workspace<'a> {
     }
 
     /// The holds that begin at this step and state.
-    pub fn holds<'b>(
+    pub fn holds<'b, S>(
         &'b mut self,
-        course: Course<'b>,
+        course: Course<'b, S>,
         start: usize,
         x: &'b [f64],
-    ) -> Holds<'a, 'b> {
+    ) -> Holds<'a, 'b, S> {
         self.written = 0;
         Holds { work: self, course, start, x }
     }
@@ -137,14 +169,14 @@ impl<'a> Workspace<'a> {
 
 /// The holds from one sample, which share the rows of their limits.
 #[derive(Debug)]
-pub struct Holds<'a, 'b> {
+pub struct Holds<'a, 'b, S = Stage<'b>> {
     work: &'b mut Workspace<'a>,
-    course: Course<'b>,
+    course: Course<'b, S>,
     start: usize,
     x: &'b [f64],
 }
 
-impl Holds<'_, '_> {
+impl<S: AsStage> Holds<'_, '_, S> {
     /// The least `t` such that a held input keeps every limit and ends in `normals x <= bounds + t`,
     /// whatever the disturbance. `None` if the limits cannot be kept.
     pub fn excess(&mut self, steps: usize, end: Faces<'_>) -> Option<f64> {
@@ -202,7 +234,8 @@ impl Holds<'_, '_> {
         weights.fill(0.0);
         let mut reach = 0.0;
         for step in (self.start..self.start + steps).rev() {
-            reach += self.course.stages[self.course.index(step)].pull(now, earlier, weights);
+            reach +=
+                self.course.stages[self.course.index(step)].stage().pull(now, earlier, weights);
             core::mem::swap(&mut now, &mut earlier);
         }
         reach + dot(now, self.x)
@@ -218,7 +251,7 @@ impl Holds<'_, '_> {
             rest.fill(0.0);
         }
         let (stage, earlier) =
-            (&self.course.stages[self.course.index(self.start)], &mut self.work.pulled[..n]);
+            (self.course.stages[self.course.index(self.start)].stage(), &mut self.work.pulled[..n]);
         rest[m] += stage.pull(now, earlier, &mut rest[..m]);
         now.copy_from_slice(earlier);
         self.work.normals[row * (m + 1)..][..m].copy_from_slice(&rest[..m]);

@@ -19,6 +19,19 @@ pub struct Job {
     began: i64,
 }
 
+/// A job from its stay, its number within that, and the step at which the stay began.
+impl From<(usize, u64, i64)> for Job {
+    fn from((stay, number, began): (usize, u64, i64)) -> Self {
+        Self { stay, number, began }
+    }
+}
+
+impl From<Job> for (usize, u64, i64) {
+    fn from(job: Job) -> Self {
+        (job.stay, job.number, job.began)
+    }
+}
+
 impl<'a> Timetable<'a> {
     /// A table from each controller's gain and beat `[steps, jobs]`, and the stays
     /// `[controller, beats]`. A beat spreads its jobs evenly over its steps.

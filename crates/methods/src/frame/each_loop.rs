@@ -5,6 +5,7 @@ use super::{
     Stored, check,
 };
 use reticent_math::parametric::Tables;
+use reticent_math::sets::Polytope;
 use reticent_model::{InputError, Loop, Problem};
 use reticent_sim::monitor::Monitor;
 use reticent_sim::{ControllerNode, Event, LoopTrace, Policy, SensorNode, Trace};
@@ -86,6 +87,9 @@ pub trait LoopMethod: 'static {
 
     fn starts(_problem: &mut Problem, _slack: f64, _allowance: f64) -> Starts {
         Starts::turned([Value::Null])
+    }
+    fn region(_certificate: &Self::Certificate) -> Option<Polytope> {
+        None
     }
     fn programme(_single: Single<'_>, _law: &Self::Law) -> Option<Tables> {
         None
@@ -191,6 +195,10 @@ impl<M: LoopMethod> Method for EachLoop<M> {
 
     fn starts(problem: &mut Problem, slack: f64, allowance: f64) -> Starts {
         M::starts(problem, slack, allowance)
+    }
+
+    fn region(index: usize, certificate: &Self::Certificate) -> Option<Polytope> {
+        M::region(&certificate.loops[index])
     }
 
     fn programme(problem: &Problem, law: &Self::Law) -> Option<Tables> {

@@ -6,6 +6,7 @@ use super::{
 };
 use crate::shared::lqr;
 use reticent_math::parametric::Tables;
+use reticent_math::sets::Polytope;
 use reticent_model::{InputError, Key, Loop, Problem, decode};
 use reticent_sim::monitor::Monitor;
 use reticent_sim::{Options, Policy, Simulator, Trace};
@@ -49,6 +50,8 @@ pub trait Design: Send + Sync {
     fn figures(&self, problem: &Problem) -> Figures;
     /// See [`Method::sets`].
     fn sets(&self, problem: &Problem, index: usize) -> Vec<NamedSet>;
+    /// See [`Method::region`].
+    fn region(&self, index: usize) -> Option<Polytope>;
     /// See [`Method::programme`].
     fn programme(&self, problem: &Problem) -> Option<Tables>;
     /// See [`Method::nodes`].
@@ -155,6 +158,10 @@ impl<M: Method> Design for Typed<M> {
 
     fn sets(&self, problem: &Problem, index: usize) -> Vec<NamedSet> {
         M::sets(problem, index, &self.designed.law, self.designed.certificate.as_ref().ok())
+    }
+
+    fn region(&self, index: usize) -> Option<Polytope> {
+        M::region(index, self.designed.certificate.as_ref().ok()?)
     }
 
     fn programme(&self, problem: &Problem) -> Option<Tables> {

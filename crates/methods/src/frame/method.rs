@@ -2,7 +2,7 @@
 
 use super::{Covers, Failure, Nodes};
 use reticent_math::parametric::Tables;
-use reticent_math::sets::Convex;
+use reticent_math::sets::{Convex, Polytope};
 use reticent_model::{InputError, Problem};
 use reticent_sim::monitor::Monitor;
 use reticent_sim::{Hardware, Policy, Trace};
@@ -83,6 +83,11 @@ pub trait Method: 'static {
         _certificate: Option<&Self::Certificate>,
     ) -> Vec<NamedSet> {
         Vec::new()
+    }
+
+    /// Limits that a loop's state keeps while the guarantee holds, beside those of the problem.
+    fn region(_index: usize, _certificate: &Self::Certificate) -> Option<Polytope> {
+        None
     }
 
     /// The QP that the first loop solves at each sample, if its parameter is the state alone.

@@ -1,46 +1,31 @@
-//! A table of schedules, laid out for `reticent-runtime`.
+//! A table of schedules, as a node holds it.
 
 use reticent_math::Matrix;
-use reticent_runtime::choice::Choice;
+use reticent_nodes::laws::sequences::Costs;
 
-/// The costs of a table's entries, with the scratch space of a decision.
-#[derive(Clone, Debug)]
-pub struct PackedChoice {
-    blocks: Vec<[usize; 2]>,
-    forms: Vec<f64>,
-    picks: Vec<u32>,
-    constants: Vec<f64>,
-    scratch: Vec<f64>,
-}
-
-impl PackedChoice {
-    /// Packs the forms of each block, of which there is at least one, and each entry's picks
-    /// among them with its constant.
-    pub fn new<'a>(
-        forms: &[Vec<&Matrix>],
-        entries: impl Iterator<Item = (&'a [usize], f64)>,
-    ) -> Self {
-        let (mut picks, mut constants) = (Vec::new(), Vec::new());
-        for (picked, constant) in entries {
-            let mut first = 0;
-            for (pick, forms) in picked.iter().zip(forms) {
-                picks.push((first + pick) as u32);
-                first += forms.len();
-            }
-            constants.push(constant);
+/// Packs the forms of each block, of which there is at least one, and each entry's picks among them
+/// with its constant.
+pub fn costs<'a>(
+    forms: &[Vec<&Matrix>],
+    entries: impl Iterator<Item = (&'a [usize], f64)>,
+) -> Costs {
+    let (mut picks, mut constants) = (Vec::new(), Vec::new());
+    for (picked, constant) in entries {
+        let mut first = 0;
+        for (pick, forms) in picked.iter().zip(forms) {
+            picks.push((first + pick) as u32);
+            first += forms.len();
         }
-        let blocks: Vec<_> = forms.iter().map(|forms| [forms[0].nrows(), forms.len()]).collect();
-        let forms: Vec<_> = forms.iter().flatten().flat_map(|form| form.packed()).collect();
-        let scratch = vec![0.0; Choice::new(&blocks, &forms, &picks, &constants).scratch_len()];
-        Self { blocks, forms, picks, constants, scratch }
+        constants.push(constant);
     }
-
-    /// See [`Choice::cheapest`].
-    #[inline]
-    pub fn cheapest(&mut self, x: &[f64], entries: std::ops::Range<usize>) -> (usize, f64) {
-        let table = Choice::new(&self.blocks, &self.forms, &self.picks, &self.constants);
-        table.cheapest(x, entries, &mut self.scratch)
-    }
+    let costs = Costs {
+        blocks: forms.iter().flat_map(|forms| [forms[0].nrows(), forms.len()]).collect(),
+        forms: forms.iter().flatten().flat_map(|form| form.packed()).collect(),
+        picks: picks.into(),
+        constants: constants.into(),
+        scratch: 0,
+    };
+    Costs { scratch: costs.online().scratch_len(), ..costs }
 }
 
 /// Renumbers the picks of one block from 0, and returns the old number of each.

@@ -7,7 +7,8 @@ use crate::shared::{fit, lqr};
 use reticent_math::sets::{Controlled, Convex, Polytope};
 use reticent_math::{Lq, Matrix};
 use reticent_model::{InputError, Loop};
-use reticent_runtime::steer::{Course, Faces, Stage, Workspace};
+use reticent_nodes::laws::steering::{self, Set, Steering};
+use reticent_runtime::steer::{AsFaces, AsStage, Course, Workspace};
 
 /// The factors on the weight of the input, for the gains whose sets stand in for exact ones.
 const THRIFTS: [f64; 4] = [1.0, 0.03, 30.0, 1e3];
@@ -62,16 +63,16 @@ impl Step {
         })
     }
 
-    /// The step as the runtime reads it.
-    pub fn stage(&self) -> Stage<'_> {
-        Stage {
-            a: self.a.as_slice(),
-            b: self.b.as_slice(),
-            pushes: self.pushes.as_slice(),
+    /// The step as a node holds it.
+    fn tables(&self) -> steering::Step {
+        steering::Step {
+            a: self.a.as_slice().into(),
+            b: self.b.as_slice().into(),
+            pushes: self.pushes.as_slice().into(),
             corners: self.corners,
-            x: faces(&self.limits.x),
-            u: faces(&self.limits.u),
-            after: faces(&self.after),
+            x: set(&self.limits.x),
+            u: set(&self.limits.u),
+            after: set(&self.after),
         }
     }
 
@@ -89,14 +90,15 @@ impl Step {
         end: &Polytope,
         most: f64,
     ) -> Option<(Matrix, f64)> {
-        let (stages, mut memory) =
-            ([self.stage()], Memory::new(std::slice::from_ref(self), end.h.len(), steps));
-        let (course, mut work) =
-            (Course { stages: &stages, order: &[0], units: &self.units }, memory.lend());
+        let (plant, end) =
+            (steering(std::slice::from_ref(self), &[0], end.h.len(), steps), set(end));
+        let mut memory = (vec![0.0; plant.needs().reals], vec![0; plant.needs().wholes]);
+        let mut work = Workspace::new(plant.states, plant.end_rows, &mut memory.0, &mut memory.1);
+        let course = Course { stages: &[plant.steps[0].stage()], order: &[0], units: &self.units };
         let (mut inputs, mut worst) = (Matrix::zeros(points.nrows(), self.b.ncols()), f64::MIN);
         for (i, point) in points.rows().enumerate() {
             let mut holds = work.holds(course, 0, point);
-            worst = holds.excess(steps, faces(end)).filter(|&excess| excess < most)?.max(worst);
+            worst = holds.excess(steps, end.faces()).filter(|&excess| excess < most)?.max(worst);
             holds.input(inputs.row_mut(i));
         }
         Some((inputs, worst))
@@ -126,33 +128,21 @@ impl Step {
     }
 }
 
-/// A set as the runtime reads it.
-pub fn faces(set: &Polytope) -> Faces<'_> {
-    Faces { normals: set.g.as_slice(), bounds: &set.h }
+/// A set as a node holds it.
+pub fn set(set: &Polytope) -> Set {
+    Set { normals: set.g.as_slice().into(), bounds: set.h.clone().into() }
 }
 
-/// The memory behind a [`Workspace`].
-pub struct Memory {
-    states: usize,
-    end_rows: usize,
-    reals: Vec<f64>,
-    indices: Vec<usize>,
-}
-
-impl Memory {
-    /// Enough for holds of up to `longest` of these steps, into sets of up to `end_rows`.
-    pub fn new(steps: &[Step], end_rows: usize, longest: usize) -> Self {
-        let rows = |step: &Step| step.limits.x.h.len() + step.limits.u.h.len() + step.after.h.len();
-        let end_rows = steps.iter().map(|step| step.limits.x.h.len()).fold(end_rows, usize::max);
-        let rows = longest * steps.iter().map(rows).max().unwrap_or(0);
-        let (states, inputs) = steps[0].b.shape();
-        let reals = vec![0.0; Workspace::reals_len(states, inputs, end_rows, rows)];
-        Self { states, end_rows, reals, indices: vec![0; inputs + 1] }
-    }
-
-    /// The workspace.
-    pub fn lend(&mut self) -> Workspace<'_> {
-        Workspace::new(self.states, self.end_rows, &mut self.reals, &mut self.indices)
+/// These steps in this order, with room for holds of up to `longest` into sets of up to `end_rows`.
+pub fn steering(steps: &[Step], order: &[usize], end_rows: usize, longest: usize) -> Steering {
+    let rows = |step: &Step| step.limits.x.h.len() + step.limits.u.h.len() + step.after.h.len();
+    Steering {
+        states: steps[0].a.nrows(),
+        steps: steps.iter().map(Step::tables).collect(),
+        order: order.into(),
+        units: steps[0].units.clone().into(),
+        end_rows: steps.iter().map(|step| step.limits.x.h.len()).fold(end_rows, usize::max),
+        rows: longest * steps.iter().map(rows).max().unwrap_or(0),
     }
 }
 

@@ -55,3 +55,8 @@ static int rt_phase(rt_time time, int cycle) {
 static int rt_ticks(rt_time span) {
     return span > 0 ? (int)(span < 1e9 ? span + 0.5 : 1e9) : 0;
 }
+
+/* The nearest whole tick if a time differs from it only by rounding, and otherwise the time. */
+static rt_time rt_snap(rt_time time) {
+    return fabs(time - round(time)) <= 1e-12 * fabs(time) ? round(time) : time;
+}

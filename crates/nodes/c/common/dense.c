@@ -112,3 +112,29 @@ static bool rt_solve_definite(rt_real *m, rt_real *b, int n) {
     for (int k = 0; k < n; k++) b[k] = (b[k] - rt_dot(m + k * n, b, k)) / m[k * n + k];
     return true;
 }
+
+/* y += M'x: the rows of M, weighted by x. */
+static void rt_add_combined(const rt_real *m, const rt_real *x, int rows, rt_real *y, int columns) {
+    for (int i = 0; i < rows; i++) rt_add_scaled(y, x[i], m + i * columns, columns);
+}
+
+/* The largest magnitude. */
+static rt_real rt_largest(const rt_real *x, int n) {
+    rt_real most = 0;
+    for (int i = 0; i < n; i++) most = rt_max(rt_abs(x[i]), most);
+    return most;
+}
+
+/* How many entries of an ascending list are below a value. */
+static int rt_count_below(const int *list, int count, int value) {
+    int low = 0;
+    while (low < count) {
+        const int middle = (low + count) / 2;
+        if (list[middle] < value) {
+            low = middle + 1;
+        } else {
+            count = middle;
+        }
+    }
+    return low;
+}

@@ -2,6 +2,7 @@
 
 use super::filter::Filter;
 use super::holds::Holds;
+use crate::call::ticks;
 use crate::{Access, Action, Call, Event, Memory, Needs, Part, Stateless, Table, Time};
 use core::mem::replace;
 use reticent_runtime::budget::{BudgetLaw, KickMeter};
@@ -117,7 +118,7 @@ impl Budget {
         memory: &mut Memory<'m>,
     ) -> [&'m mut [f64]; 2] {
         let [last, held, scratch] = memory.reals(self.lengths());
-        let ticks = (taken - replace(&mut account.taken, taken) + 0.5) as usize;
+        let ticks = ticks(taken - replace(&mut account.taken, taken));
         if !replace(&mut account.is_open, true) {
             account.budget = self.slack * quadratic(&self.p, x).max(0.0);
         } else if !self.a.is_empty() && ticks <= 2 * self.offsets.len() {

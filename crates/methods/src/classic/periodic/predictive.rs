@@ -7,15 +7,16 @@ use crate::frame::check::{self, require};
 use crate::frame::{Failure, Infeasible, Single};
 use crate::shared::limits::{self, Limits};
 use crate::shared::lqr;
-use crate::shared::mpc::{self, Accumulated, Feedback, InvarianceProof, LONGEST_HORIZON, Planner};
+use crate::shared::mpc::{self, Accumulated, Feedback, InvarianceProof, LONGEST_HORIZON};
 use reticent_math::format::{count, number};
 use reticent_math::parametric::Tables;
 use reticent_math::sets::{NoSet, Polytope, growth};
 use reticent_math::{Lq, Matrix};
 use reticent_model::Actuator;
-use reticent_runtime::dense::{dot, feedback};
+use reticent_nodes::laws::periodic::Receding;
+use reticent_runtime::dense::dot;
+use reticent_sim::LoopTrace;
 use reticent_sim::monitor::Monitor;
-use reticent_sim::{LoopTrace, Node};
 use serde::{Deserialize, Serialize};
 
 /// The most ticks in a period.
@@ -222,45 +223,21 @@ pub(super) fn check(
 }
 
 /// The controller of a limited loop.
-pub(super) struct Controller<'a> {
-    planner: Planner,
-    gain: &'a Matrix,
-    limits: (Vec<f64>, Vec<f64>),
-    /// The periods since the last plan.
-    pub elapsed: usize,
-}
-
-impl<'a> Controller<'a> {
-    pub fn new(
-        single: Single<'_>,
-        actuator: Actuator,
-        period: f64,
-        gain: &'a Matrix,
-        law: &Predictive,
-    ) -> Option<Self> {
-        let lifted = Lifted::new(single, actuator, period, &law.region).ok()?;
-        Some(Self {
-            planner: Planner::new(lifted.tables(gain, law), gain.nrows(), law.horizon),
-            gain,
-            limits: lifted.limits.u.bounding_box(),
-            elapsed: 0,
-        })
-    }
-
-    /// The command at a sample. Beyond its last plan it falls back on the gain, cut to the limits.
-    pub fn command(&mut self, x: &[f64], node: &mut Node<'_, '_>) -> &[f64] {
-        let (gain, (lower, upper)) = (self.gain, &self.limits);
-        let cut = |command: &mut [f64]| {
-            feedback(gain.as_slice(), x, command);
-            command
-                .iter_mut()
-                .zip(lower.iter().zip(upper).cycle())
-                .for_each(|(u, (low, high))| *u = u.max(*low).min(*high));
-        };
-        let value = self.planner.replan(x, std::mem::replace(&mut self.elapsed, 1), cut, node);
-        node.note(0, value.unwrap_or(-1.0));
-        &self.planner.plan()[..gain.nrows()]
-    }
+pub(super) fn controller(
+    single: Single<'_>,
+    actuator: Actuator,
+    period: f64,
+    gain: &Matrix,
+    law: &Predictive,
+) -> Result<Receding, Failure> {
+    let lifted = Lifted::new(single, actuator, period, &law.region)?;
+    let (lower, upper) = lifted.limits.u.bounding_box();
+    Ok(Receding {
+        planner: mpc::planner(&lifted.tables(gain, law), gain.nrows(), law.horizon),
+        gain: gain.as_slice().into(),
+        lower: lower.into(),
+        upper: upper.into(),
+    })
 }
 
 /// Every programme is solved, and `|y|^2` never rises.

@@ -24,13 +24,13 @@ pub use settings::{Objective, Settings};
 
 use crate::frame::{
     Covers, Designed, DisturbanceCover, Failure, Figures, Fit, Guarantee, Infeasible, Info,
-    LoopMethod, NamedSet, Single, figures,
+    LoopMethod, NamedSet, Nodes, Single, figures,
 };
 use reticent_math::Matrix;
 use reticent_math::sets::{Convex, Polytope};
 use reticent_model::{Actuator, InputError};
 use reticent_sim::monitor::Monitor;
-use reticent_sim::{Hardware, LoopTrace, Policy};
+use reticent_sim::{Hardware, LoopTrace};
 use serde_json::json;
 
 /// Longer lists of times are left to `design.json`.
@@ -109,8 +109,8 @@ impl LoopMethod for BudgetCodesign {
         }))
     }
 
-    fn policy<'a>(single: Single<'a>, law: &'a Law) -> Box<dyn Policy + 'a> {
-        law.policy(single)
+    fn nodes(single: Single<'_>, law: &Law) -> Result<Nodes, Failure> {
+        Ok(law.nodes(single))
     }
 
     fn sets(single: Single<'_>, _: &Law, certificate: Option<&Certificate>) -> Vec<NamedSet> {

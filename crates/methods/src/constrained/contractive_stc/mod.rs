@@ -19,13 +19,13 @@ pub use settings::Settings;
 
 use crate::frame::{
     Covers, Designed, DisturbanceCover, Failure, Figures, Fit, Guarantee, Infeasible, Info,
-    LoopMethod, NamedSet, Single, figures,
+    LoopMethod, NamedSet, Nodes, Single, figures,
 };
 use crate::shared::{fit, steering};
 use reticent_model::InputError;
 use reticent_runtime::ladder::TIE;
+use reticent_sim::LoopTrace;
 use reticent_sim::monitor::Monitor;
-use reticent_sim::{LoopTrace, Policy};
 use serde_json::json;
 
 /// A size below this is rounding.
@@ -97,8 +97,8 @@ impl LoopMethod for ContractiveStc {
         }))
     }
 
-    fn policy<'a>(single: Single<'a>, law: &'a Law) -> Box<dyn Policy + 'a> {
-        law.policy(single)
+    fn nodes(single: Single<'_>, law: &Law) -> Result<Nodes, Failure> {
+        law.part(single).map(Nodes::polled)
     }
 
     fn sets(_: Single<'_>, law: &Law, _: Option<&Certificate>) -> Vec<NamedSet> {

@@ -6,7 +6,7 @@ use super::joint::{Demands, Joint, lift};
 use super::law::Law;
 use super::settings::{MOST_GENERATORS, MOST_SAMPLES, Settings};
 use super::{gain, table, template};
-use crate::frame::{Designed, Failure, Infeasible, Single};
+use crate::frame::{Designed, Failure, Infeasible, Nodes, Single};
 use crate::shared::disturbance;
 use crate::shared::progress::Progress;
 use reticent_math::Matrix;
@@ -164,7 +164,7 @@ pub fn design(
         let rehearsal = single.problem.rehearsal(&single, REHEARSED_TICKS);
         let simulator = Simulator::new(&rehearsal);
         let samples = |law: &Law| {
-            let mut policy = law.policy(single.tick());
+            let mut policy = Nodes::polled(law.part(single.tick())).policy();
             simulator.run(&mut *policy, Hardware::default(), Options::TOTALS).transmissions()
         };
         let growths = if is_large { &GROWTHS[2..4] } else { &GROWTHS[..] };

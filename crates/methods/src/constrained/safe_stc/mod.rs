@@ -19,19 +19,20 @@ pub use certificate::Certificate;
 pub use design::invariant_set;
 pub use invariant::Invariant;
 pub use joint::{Demands, Joint};
-pub use law::{Law, Packed};
+pub use law::Law;
 pub use settings::{Settings, Stated, operations};
 pub use table::{Knot, knots, sequences};
 
 use crate::frame::{
     Covers, Designed, DisturbanceCover, Failure, Figures, Fit, Guarantee, Infeasible, Info,
-    LoopMethod, NamedSet, Single, figures,
+    LoopMethod, NamedSet, Nodes, Single, figures,
 };
 use crate::shared::fit;
 use reticent_math::Matrix;
+use reticent_math::sets::Polytope;
 use reticent_model::InputError;
+use reticent_sim::LoopTrace;
 use reticent_sim::monitor::Monitor;
-use reticent_sim::{LoopTrace, Policy};
 use serde_json::json;
 
 /// The method.
@@ -102,8 +103,13 @@ impl LoopMethod for SafeStc {
         }))
     }
 
-    fn policy<'a>(single: Single<'a>, law: &'a Law) -> Box<dyn Policy + 'a> {
-        law.policy(single.tick())
+    fn region(certificate: &Certificate) -> Option<Polytope> {
+        let radii = certificate.set.radii();
+        Some(Polytope::from_box(&radii.iter().map(|radius| -radius).collect::<Vec<_>>(), &radii))
+    }
+
+    fn nodes(single: Single<'_>, law: &Law) -> Result<Nodes, Failure> {
+        Ok(Nodes::polled(law.part(single.tick())))
     }
 
     fn sets(single: Single<'_>, _: &Law, certificate: Option<&Certificate>) -> Vec<NamedSet> {
@@ -124,7 +130,7 @@ impl LoopMethod for SafeStc {
         monitor: &mut Monitor,
     ) {
         let (packed, radii, step) =
-            (law.packed(), certificate.set.radii(), law.step / single.tick());
+            (law.part(single.tick()), certificate.set.radii(), law.step / single.tick());
         for rows in record.intervals() {
             let (first, last) = (rows[0], rows[rows.len() - 1]);
             // The gauge may pass 1 inside the set, so the box around the set is tested.

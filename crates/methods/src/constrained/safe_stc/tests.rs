@@ -126,7 +126,7 @@ fn the_sequences_bound_the_flow_and_the_disturbance_between_steps() {
         assert!((0..40).all(|i| moved[i] <= beta * own[i] && added[i] <= eta * own[i]));
     }
     assert!(table.len() > 10 && table[0][0] < 1.5);
-    let packed = law.packed();
+    let packed = law.part(1.0);
     for row in run.trace.loops[0].rows().filter(|row| row.sent) {
         assert!(joint.confirms(row.x, packed.online().steps(row.x), 20));
     }

@@ -23,7 +23,7 @@ pub use mission::Reference;
 
 use crate::frame::{
     Covers, Designed, DisturbanceCover, Failure, Figures, Fit, Guarantee, Infeasible, Info,
-    LoopMethod, NamedSet, Single, check, figures,
+    LoopMethod, NamedSet, Nodes, Single, check, figures,
 };
 use crate::shared::fit::{OTHER_METHODS, is_definite};
 use corridor::FAR;
@@ -32,7 +32,7 @@ use reticent_math::format::number;
 use reticent_math::sampling::snap;
 use reticent_model::{Actuator, InputError, Key, values};
 use reticent_sim::monitor::Monitor;
-use reticent_sim::{Hardware, LoopTrace, Policy};
+use reticent_sim::{Hardware, LoopTrace};
 use serde::de::Error;
 use serde::{Deserialize, Deserializer};
 use serde_json::{Value, json};
@@ -219,8 +219,8 @@ impl LoopMethod for CommunicationPlan {
         }))
     }
 
-    fn policy<'a>(single: Single<'a>, law: &'a Law) -> Box<dyn Policy + 'a> {
-        law.policy(single)
+    fn nodes(_: Single<'_>, law: &Law) -> Result<Nodes, Failure> {
+        Ok(law.nodes())
     }
 
     fn sets(_: Single<'_>, law: &Law, _: Option<&Certificate>) -> Vec<NamedSet> {

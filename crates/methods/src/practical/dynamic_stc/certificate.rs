@@ -5,7 +5,7 @@ use super::embedding::{self, Embedding};
 use super::{Law, Level, Settings};
 use crate::frame::check::{self, require};
 use crate::frame::{Failure, Guarantee, Single};
-use crate::shared::controller::Sampled;
+use crate::shared::controller;
 use reticent_math::format::{at_least, at_most};
 use reticent_math::{Matrix, definite};
 use reticent_sim::LoopTrace;
@@ -177,14 +177,15 @@ pub fn monitor(
     record: &LoopTrace,
     monitor: &mut Monitor,
 ) {
-    let Some(mut controller) = Sampled::new(&single) else { return };
+    let Some(formulas) = controller::compiled(single) else { return };
+    let mut reals = vec![0.0; formulas.reals_len()];
+    let mut seen = |x: &[f64], elapsed: f64| formulas.command(x, elapsed, &mut reals)[1].to_vec();
     let (mut rule, tick, n, mut last) = (law.online(), single.tick(), single.states(), 0.0);
     let first = law.p.quadratic(&embedding::padded(&single.x0, law.p.nrows()));
     let enveloped = single.is_limited() || record.rows().all(|row| row.w.iter().all(|&w| w == 0.0));
     for rows in record.intervals() {
         let start = rows[0].now;
-        controller.command(rows[0].x, (start - last) * tick);
-        let sample: Vec<f64> = controller.state(n).copied().collect();
+        let sample = seen(rows[0].x, start - last);
         let (v, (wait, rate), mut push) = (law.p.quadratic(&sample), rule(&sample), 0.0_f64);
         monitor.at_most(
             (rows[rows.len() - 1].now - start) * tick,
@@ -196,10 +197,8 @@ pub fn monitor(
         last = start;
         for pair in rows.windows(2) {
             // The controller's state moves under the old sample, which the last row's call keeps too.
-            controller.command(rows[0].x, (pair[1].now - last) * tick);
+            let state = [pair[1].x, &seen(rows[0].x, pair[1].now - last)[n..]].concat();
             last = pair[1].now;
-            let state: Vec<f64> =
-                pair[1].x.iter().chain(controller.state(n).skip(n)).copied().collect();
             push = push.max(certificate.disturbance * pair[0].w.iter().map(|w| w * w).sum::<f64>());
             let (fade, now) = ((-rate * (last - start) * tick).exp(), law.p.quadratic(&state));
             // The integrator's error is not part of the guarantee.

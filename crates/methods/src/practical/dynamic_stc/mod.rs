@@ -21,12 +21,12 @@ pub use law::{Bound, Law, Level, Mechanism};
 
 use crate::frame::{
     Covers, Designed, DisturbanceCover, Failure, Figures, Fit, Guarantee, Infeasible, Info,
-    LoopMethod, Single, figures,
+    LoopMethod, Nodes, Single, figures,
 };
 use crate::shared::fit;
 use reticent_model::{InputError, Key, Loop, values};
+use reticent_sim::LoopTrace;
 use reticent_sim::monitor::Monitor;
-use reticent_sim::{LoopTrace, Policy};
 use serde::Deserialize;
 use serde_json::json;
 
@@ -149,8 +149,8 @@ impl LoopMethod for DynamicStc {
         }))
     }
 
-    fn policy<'a>(single: Single<'a>, law: &'a Law) -> Box<dyn Policy + 'a> {
-        law.policy(single)
+    fn nodes(single: Single<'_>, law: &Law) -> Result<Nodes, Failure> {
+        law.nodes(single)
     }
 
     fn monitor(

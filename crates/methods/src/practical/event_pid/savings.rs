@@ -1,7 +1,7 @@
 //! The rule against time-triggered control, on the loop's scenario and an ideal link.
 
 use super::Law;
-use crate::frame::Single;
+use crate::frame::{Nodes, Single};
 use reticent_math::Matrix;
 use reticent_math::format::{number, percent};
 use reticent_model::{Problem, Sensor};
@@ -24,10 +24,8 @@ pub fn run(single: Single<'_>, law: &Law, time_triggered: bool) -> Option<LoopTr
     let problem = Problem { scenario, ..single.problem.rehearsal(&single, 1.0) };
     let hardware =
         Hardware { sensor: Sensor::Watching, reads_outputs: true, ..Hardware::default() };
-    let node = law.node(single);
-    let mut node = if time_triggered { node.time_triggered() } else { node };
     let mut trace = Simulator::new(&problem).run(
-        &mut node,
+        &mut *Nodes::sensor(law.part(single, time_triggered)).policy(),
         hardware,
         Options { timed: false, ..Options::FULL },
     );

@@ -17,13 +17,13 @@ pub use model::{Model, Rows};
 
 use crate::frame::{
     Covers, Designed, DisturbanceCover, Failure, Figures, Fit, Guarantee, Infeasible, Info,
-    LoopMethod, NamedSet, Single, figures,
+    LoopMethod, NamedSet, Nodes, Single, figures,
 };
 use crate::shared::fit::OTHER_METHODS;
 use reticent_math::sets::Zonotope;
 use reticent_model::{InputError, Key, values};
+use reticent_sim::LoopTrace;
 use reticent_sim::monitor::Monitor;
-use reticent_sim::{LoopTrace, Policy};
 use serde::Deserialize;
 use serde_json::json;
 
@@ -136,8 +136,8 @@ impl LoopMethod for UncertainStc {
         }))
     }
 
-    fn policy<'a>(single: Single<'a>, law: &'a Law) -> Box<dyn Policy + 'a> {
-        law.policy(single)
+    fn nodes(single: Single<'_>, law: &Law) -> Result<Nodes, Failure> {
+        law.nodes(single)
     }
 
     fn sets(single: Single<'_>, law: &Law, _: Option<&Certificate>) -> Vec<NamedSet> {

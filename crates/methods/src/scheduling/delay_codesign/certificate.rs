@@ -78,8 +78,8 @@ fn check_shapes(
 /// The bound on the cost of all loops from the start.
 pub(super) fn cost_bound(problem: &Problem, law: &Law) -> f64 {
     let of_channel = |channel: usize| {
-        let mut packed = law.packed(channel);
-        packed.choose(0, &packed.start(problem)).1
+        let mut packed = law.packed(problem, channel);
+        packed.choose(0, &packed.start.clone()).1
     };
     (0..law.channels.len()).map(of_channel).sum()
 }

@@ -26,13 +26,13 @@ pub use settings::Settings;
 
 use crate::frame::{
     Covers, DelayCover, Designed, Failure, Figures, Fit, Guarantee, Infeasible, Info, Method,
-    figures,
+    Nodes, figures,
 };
 use crate::shared::fit;
 use reticent_math::format::number;
 use reticent_model::{InputError, Key, Loss, Problem};
 use reticent_sim::monitor::Monitor;
-use reticent_sim::{Hardware, Policy, Trace};
+use reticent_sim::{Hardware, Trace};
 use serde_json::json;
 
 /// A run may have so many slots, plus so many per loop and tick.
@@ -142,8 +142,8 @@ impl Method for DelayCodesign {
         }))
     }
 
-    fn policy<'a>(problem: &'a Problem, law: &'a Law) -> Box<dyn Policy + 'a> {
-        Box::new(law::Schedulers::new(problem, law))
+    fn nodes(problem: &Problem, law: &Law) -> Result<Nodes, Failure> {
+        Ok(law.nodes(problem))
     }
 
     fn monitor(

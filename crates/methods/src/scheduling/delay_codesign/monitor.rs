@@ -23,7 +23,7 @@ pub fn monitor(problem: &Problem, law: &Law, trace: &Trace, monitor: &mut Monito
         };
         let mut slots: Vec<_> = channel.loops.iter().flat_map(sends).collect();
         slots.sort_by(|a, b| a.0.total_cmp(&b.0));
-        let (mut packed, mut rows) = (law.packed(number), vec![0; channel.loops.len()]);
+        let (mut packed, mut rows) = (law.packed(problem, number), vec![0; channel.loops.len()]);
         let (mut free_from, mut before) = (0.0, None::<(f64, f64)>);
         for (slot, &(now, served)) in slots.iter().enumerate() {
             let each = &problem.loops[served];

@@ -24,8 +24,8 @@ fn pendulums() -> Case {
 fn against_an_adversary(run: &Run) -> (f64, f64) {
     let (law, tick): (Law, _) =
         (serde_json::from_value(run.design.law()).unwrap(), run.problem.network.tick);
-    let (mut packed, channel) = (law.packed(0), &law.channels[0]);
-    let (mut state, mut total, places) = (packed.start(&run.problem), 0.0, packed.places.clone());
+    let (mut packed, channel) = (law.packed(&run.problem, 0), &law.channels[0]);
+    let (mut state, mut total, places) = (packed.start.clone(), 0.0, packed.places.clone());
     for slot in 0..40 {
         let (entry, bound) = packed.choose(slot, &state);
         let serves = channel.entries[entry].serves;

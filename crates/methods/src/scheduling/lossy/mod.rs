@@ -27,12 +27,12 @@ pub use stages::worst_growth;
 
 use super::shares;
 use crate::frame::{
-    Covers, Designed, Failure, Figures, Fit, Guarantee, Infeasible, Info, LossCover, Method,
+    Covers, Designed, Failure, Figures, Fit, Guarantee, Infeasible, Info, LossCover, Method, Nodes,
     by_name, figures,
 };
 use reticent_model::{Actuator, InputError, Problem};
 use reticent_sim::monitor::Monitor;
-use reticent_sim::{Hardware, Policy, Trace};
+use reticent_sim::{Hardware, Trace};
 use serde_json::json;
 
 /// The most blocks in a cycle, and the most turns of all loops in it.
@@ -106,8 +106,8 @@ impl Method for LossyScheduling {
         all
     }
 
-    fn policy<'a>(_: &'a Problem, law: &'a Law) -> Box<dyn Policy + 'a> {
-        Box::new(law.policy())
+    fn nodes(_: &Problem, law: &Law) -> Result<Nodes, Failure> {
+        Ok(law.nodes())
     }
 
     fn monitor(

@@ -22,11 +22,11 @@ pub use law::{Law, LoopLaw};
 use super::shares;
 use crate::frame::{
     Covers, DelayCover, Designed, DisturbanceCover, Failure, Figures, Fit, Guarantee, Infeasible,
-    Info, Method, by_name, figures,
+    Info, Method, Nodes, by_name, figures,
 };
 use reticent_model::{Actuator, InputError, Key, Problem, Sensor, values};
 use reticent_sim::monitor::Monitor;
-use reticent_sim::{Hardware, Policy, Trace};
+use reticent_sim::{Hardware, Trace};
 use serde::Deserialize;
 use serde_json::json;
 
@@ -141,8 +141,8 @@ impl Method for PriorityScheduling {
         all
     }
 
-    fn policy<'a>(problem: &'a Problem, law: &'a Law) -> Box<dyn Policy + 'a> {
-        Box::new(law.policy(problem))
+    fn nodes(problem: &Problem, law: &Law) -> Result<Nodes, Failure> {
+        Ok(law.nodes(problem))
     }
 
     fn round_robin(problem: &Problem, law: &Law) -> Option<(Law, f64)> {

@@ -40,7 +40,8 @@ pub fn points(problem: &Problem, settings: &Settings, with_round_robin: bool) ->
         trial.scenario.seed = !trial.scenario.seed;
         let (law, simulator) = (design::law(&trial, settings)?, Simulator::new(&trial));
         let run = |law: &Law| {
-            let trace = simulator.run(&mut law.policy(&trial), hardware(&trial), Options::TOTALS);
+            let trace =
+                simulator.run(&mut *law.nodes(&trial).policy(), hardware(&trial), Options::TOTALS);
             trace.stop.is_none().then_some(trace)
         };
         let trace = run(&law)?;

@@ -19,17 +19,18 @@ mod tests;
 pub use automaton::{Automaton, Cycle, Scope};
 pub use certificate::{Certificate, Decay};
 pub use decay::{dwell_time, longest_period};
-pub use law::{Controller, Law, LoopLaw, Packed};
+pub use law::{Controller, Law, LoopLaw};
 pub use schedule::{Schedule, search};
 pub use settings::{Settings, Stated};
 
 use crate::frame::{
-    Covers, Designed, Failure, Figures, Fit, Guarantee, Infeasible, Info, Method, by_name, figures,
+    Covers, Designed, Failure, Figures, Fit, Guarantee, Infeasible, Info, Method, Nodes, by_name,
+    figures,
 };
 use crate::shared::fit;
 use reticent_model::{InputError, Key, Loop, Problem, Processor};
 use reticent_sim::monitor::Monitor;
-use reticent_sim::{Policy, Row, Trace};
+use reticent_sim::{Row, Trace};
 use serde_json::json;
 
 /// The method.
@@ -105,8 +106,8 @@ impl Method for RateAutomaton {
         all
     }
 
-    fn policy<'a>(problem: &'a Problem, law: &'a Law) -> Box<dyn Policy + 'a> {
-        law.policy(problem.network.tick)
+    fn nodes(problem: &Problem, law: &Law) -> Result<Nodes, Failure> {
+        Ok(law.nodes(problem.network.tick))
     }
 
     fn monitor(

@@ -4,13 +4,13 @@
 //! law takes the cheapest sequence of a table at the predicted state, and applies its first frame.
 
 mod certificate;
+mod coordinator;
 mod design;
 mod filter;
 mod frames;
 mod law;
 mod model;
 mod monitor;
-mod policy;
 mod riccati;
 mod search;
 mod settings;
@@ -23,17 +23,16 @@ mod tests;
 pub use certificate::Certificate;
 pub use frames::sequence_count;
 pub use law::{Law, Packed};
-pub use policy::SENT_COST;
 pub use settings::Settings;
 
 use crate::frame::{
     Covers, Designed, DisturbanceCover, Failure, Figures, Fit, Guarantee, Infeasible, Info, Method,
-    figures,
+    Nodes, figures,
 };
 use crate::shared::fit;
 use reticent_model::{Actuator, InputError, Key, Problem};
 use reticent_sim::monitor::Monitor;
-use reticent_sim::{Hardware, Policy, Trace};
+use reticent_sim::{Hardware, Trace};
 use serde_json::json;
 
 /// The method.
@@ -59,8 +58,9 @@ impl Method for SuperframeCodesign {
         }
         for each in &problem.loops {
             fit::weighted_inputs(name, each)?;
-            if each.states() > policy::MOST_STATES {
-                let message = format!("{name} takes at most {} states a loop", policy::MOST_STATES);
+            if each.states() > coordinator::MOST_STATES {
+                let message =
+                    format!("{name} takes at most {} states a loop", coordinator::MOST_STATES);
                 return Err(each.key.child("A").error(message).help(fit::OTHER_METHODS));
             }
         }
@@ -127,8 +127,8 @@ impl Method for SuperframeCodesign {
         }))
     }
 
-    fn policy<'a>(problem: &'a Problem, law: &'a Law) -> Box<dyn Policy + 'a> {
-        Box::new(policy::Coordinator::new(problem, law))
+    fn nodes(problem: &Problem, law: &Law) -> Result<Nodes, Failure> {
+        Ok(coordinator::nodes(problem, law))
     }
 
     fn round_robin(problem: &Problem, law: &Law) -> Option<(Law, f64)> {

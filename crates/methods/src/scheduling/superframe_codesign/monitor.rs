@@ -1,10 +1,10 @@
 //! What must hold in every frame of a run. The claims on cost hold only in expectation.
 
 use super::law::{Law, Rule};
-use super::policy::ESTIMATE;
 use super::{filter, model};
 use reticent_math::Matrix;
 use reticent_model::Problem;
+use reticent_nodes::laws::frames::ESTIMATE;
 use reticent_sim::monitor::{Monitor, TOLERANCE};
 use reticent_sim::{LoopTrace, Trace};
 

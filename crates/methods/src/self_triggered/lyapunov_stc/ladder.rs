@@ -7,7 +7,7 @@
 
 use super::Feedback;
 use reticent_math::{Lq, Matrix};
-use reticent_runtime::decay::DecayLaw;
+use reticent_nodes::laws::decay::Decay;
 
 /// The finest step is this fraction of the shortest wait, or of the plant's fastest time scale.
 const FINENESS: f64 = 1e-5;
@@ -89,13 +89,14 @@ impl Ladder {
     }
 
     /// Lays the tables out.
-    pub fn packed(&self) -> PackedLadder {
+    pub fn packed(&self) -> Decay {
         let frame = [&self.to_frame, &self.closed, &self.twice_p];
         let rungs = self.rungs.iter().flat_map(Rung::tables);
-        PackedLadder {
+        Decay {
             frame: frame.into_iter().flat_map(Matrix::as_slice).copied().collect(),
             rungs: rungs.flat_map(Matrix::as_slice).copied().collect(),
             finest: self.finest,
+            ..Decay::default()
         }
     }
 
@@ -151,18 +152,4 @@ fn holds_between(first: &Front, last: &Front, rung: &Rung) -> bool {
     let negative = |form: &Matrix| form.is_finite() && (&margin - form).cholesky().is_some();
     // A parabola lies within the hull of the Bernstein coefficients of its two halves.
     [first, last].iter().all(|end| negative(&end.gap) && negative(&((&end.gap + &middle) * 0.5)))
-}
-
-/// The memory behind a [`DecayLaw`].
-pub struct PackedLadder {
-    frame: Vec<f64>,
-    rungs: Vec<f64>,
-    finest: f64,
-}
-
-impl PackedLadder {
-    /// The online law.
-    pub fn online(&self, waits: (f64, f64)) -> DecayLaw<'_> {
-        DecayLaw::new(&self.frame, &self.rungs, self.finest, waits)
-    }
 }

@@ -9,7 +9,6 @@ mod ladder;
 mod law;
 mod modes;
 mod monitor;
-mod policy;
 mod rehearsal;
 mod separable;
 mod settings;
@@ -23,13 +22,13 @@ pub use separable::{Improved, SigmaLimit};
 pub use settings::{Rule, Settings};
 
 use crate::frame::{
-    Covers, Designed, Failure, Figures, Fit, Guarantee, Infeasible, Info, LoopMethod, Single,
-    figures,
+    Covers, Designed, Failure, Figures, Fit, Guarantee, Infeasible, Info, LoopMethod, Nodes,
+    Single, figures,
 };
 use crate::shared::fit;
 use reticent_model::{InputError, Sensor};
 use reticent_sim::monitor::Monitor;
-use reticent_sim::{Hardware, LoopTrace, Policy};
+use reticent_sim::{Hardware, LoopTrace};
 use serde_json::json;
 
 /// The method.
@@ -105,8 +104,8 @@ impl LoopMethod for LyapunovStc {
         }))
     }
 
-    fn policy<'a>(single: Single<'a>, law: &'a Law) -> Box<dyn Policy + 'a> {
-        policy::new(law, sensor(single), single.tick())
+    fn nodes(single: Single<'_>, law: &Law) -> Result<Nodes, Failure> {
+        Ok(law.nodes(sensor(single), single.tick()))
     }
 
     fn monitor(

@@ -21,14 +21,15 @@ pub use norm::Norm;
 pub use overshoot::by_norms;
 
 use crate::frame::{
-    Designed, Failure, Figures, Fit, Guarantee, Infeasible, Info, LoopMethod, Single, figures,
+    Designed, Failure, Figures, Fit, Guarantee, Infeasible, Info, LoopMethod, Nodes, Single,
+    figures,
 };
 use crate::shared::fit;
 use reticent_math::Matrix;
 use reticent_math::format::{count, number};
 use reticent_model::{InputError, Key, values};
+use reticent_sim::LoopTrace;
 use reticent_sim::monitor::Monitor;
-use reticent_sim::{LoopTrace, Policy};
 use serde::Deserialize;
 use serde_json::json;
 
@@ -176,8 +177,8 @@ impl LoopMethod for MinimumAttention {
         }))
     }
 
-    fn policy<'a>(single: Single<'a>, law: &'a Law) -> Box<dyn Policy + 'a> {
-        law.policy(single.tick())
+    fn nodes(single: Single<'_>, law: &Law) -> Result<Nodes, Failure> {
+        Ok(law.nodes(single.tick()))
     }
 
     fn monitor(

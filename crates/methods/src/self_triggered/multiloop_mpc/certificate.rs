@@ -6,6 +6,7 @@ use crate::frame::{Failure, Guarantee};
 use reticent_math::format::at_most;
 use reticent_math::{Lq, Matrix, Time, definite, modes};
 use reticent_model::{Loop, Problem};
+use reticent_nodes::host::Hosted;
 use reticent_runtime::reserve::Calendar;
 use reticent_sim::LoopTrace;
 use reticent_sim::monitor::Monitor;
@@ -69,10 +70,12 @@ pub(super) fn check(
             at_most(bound)
         ),
         None => {
-            let mut manager = law.policy(problem);
+            let mut hosted = Hosted::new(law.manager(problem));
+            let (manager, _, mut memory) = hosted.split();
+            manager.open(&mut memory);
             let plan = |(i, each): (usize, &Loop)| {
                 law.loops[i]
-                    .cost(manager.decide(i, &each.x0, 0))
+                    .cost(manager.decide(i, &each.x0, 0.0, &mut memory))
                     .map_or(f64::INFINITY, |p| p.quadratic(&each.x0))
             };
             let bound: f64 = problem.loops.iter().enumerate().map(plan).sum();

@@ -11,16 +11,17 @@ mod tests;
 mod trade_off;
 
 pub use certificate::Certificate;
-pub use law::{Law, LoopLaw, Packed};
+pub use law::{Law, LoopLaw};
 
 use crate::frame::{
-    Covers, Designed, Failure, Figures, Fit, Guarantee, Infeasible, Info, Method, by_name, figures,
+    Covers, Designed, Failure, Figures, Fit, Guarantee, Infeasible, Info, Method, Nodes, by_name,
+    figures,
 };
 use crate::shared::fit;
 use crate::shared::per_loop::OneOrEach;
 use reticent_model::{InputError, Key, Problem, values};
 use reticent_sim::monitor::Monitor;
-use reticent_sim::{Hardware, Policy, Trace};
+use reticent_sim::{Hardware, Trace};
 use serde::Deserialize;
 use serde_json::json;
 
@@ -137,8 +138,8 @@ impl Method for MultiloopMpc {
         all
     }
 
-    fn policy<'a>(problem: &'a Problem, law: &'a Law) -> Box<dyn Policy + 'a> {
-        Box::new(law.policy(problem))
+    fn nodes(problem: &Problem, law: &Law) -> Result<Nodes, Failure> {
+        Ok(law.nodes(problem))
     }
 
     fn monitor(

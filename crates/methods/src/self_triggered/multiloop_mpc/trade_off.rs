@@ -26,7 +26,8 @@ pub struct Point {
 fn point(simulator: &Simulator<'_>, problem: &Problem, law: &Law, alpha_factor: f64) -> Point {
     let mut scaled = law.clone();
     scaled.loops.iter_mut().for_each(|part| part.alpha *= alpha_factor);
-    let trace = simulator.run(&mut scaled.policy(problem), hardware(problem), Options::TOTALS);
+    let trace =
+        simulator.run(&mut *scaled.nodes(problem).policy(), hardware(problem), Options::TOTALS);
     let duration = problem.scenario.duration;
     Point {
         alpha_factor,

@@ -10,12 +10,9 @@ mod proof;
 
 pub use proof::Reference;
 
-use crate::frame::Single;
 use reticent_math::Matrix;
 use reticent_model::{Loop, Problem};
 use reticent_nodes::laws::filter::Filter;
-use reticent_runtime::estimate::SteadyFilter;
-use reticent_sim::SensorNode;
 use serde::{Deserialize, Serialize};
 
 /// The filter, on the state followed by the loads.
@@ -71,56 +68,5 @@ impl Estimator {
             aim: self.aim.as_ref().map_or(&[][..], Matrix::as_slice).into(),
             start: start.unwrap_or_else(|| Matrix::zeros(states, outputs)).as_slice().into(),
         }
-    }
-}
-
-/// The filter in motion at a sensor, which must be woken at every tick.
-pub struct Estimating<'a> {
-    estimator: &'a Estimator,
-    /// Takes the first outputs to the least state that explains them.
-    start: Option<Matrix>,
-    estimate: Vec<f64>,
-    scratch: Vec<f64>,
-    /// The estimated state less the steady state.
-    pub deviation: Vec<f64>,
-    /// The steady input.
-    pub steady_input: Vec<f64>,
-}
-
-impl<'a> Estimating<'a> {
-    /// The filter before its first sample.
-    pub fn new(single: Single<'_>, estimator: &'a Estimator) -> Self {
-        let (n, size) = (single.states(), estimator.a.nrows());
-        Self {
-            estimator,
-            start: Some(
-                outputs(&single)
-                    .pseudo_inverse()
-                    .unwrap_or_else(|| Matrix::zeros(n, single.outputs())),
-            ),
-            estimate: vec![0.0; size],
-            scratch: vec![0.0; size + single.outputs()],
-            deviation: vec![0.0; n],
-            steady_input: vec![0.0; single.inputs()],
-        }
-    }
-
-    /// Takes in this tick's outputs and setpoint, after a tick under the input `held`.
-    pub fn observe(&mut self, node: &SensorNode<'_, '_>, held: &[f64]) {
-        let Estimator { a, b, c, gain, aim } = self.estimator;
-        let filter = SteadyFilter::new(
-            a.as_slice(),
-            b.as_slice(),
-            c.as_slice(),
-            gain.as_slice(),
-            aim.as_ref().map_or(&[], Matrix::as_slice),
-        );
-        match self.start.take() {
-            Some(start) => {
-                self.estimate[..start.nrows()].copy_from_slice(&start.apply(node.state()))
-            }
-            None => filter.step(held, node.state(), &mut self.estimate, &mut self.scratch),
-        }
-        filter.aim(&self.estimate, &node.setpoint(), &mut self.deviation, &mut self.steady_input);
     }
 }

@@ -1,6 +1,7 @@
 //! A programme solved at each sample, with the last plan to fall back on.
 
 use reticent_math::parametric::{Tables, Workspace};
+use reticent_nodes::laws;
 use reticent_sim::Node;
 
 /// Plans of inputs, each solve warm from the last.
@@ -47,5 +48,23 @@ impl Planner {
         }
         self.planned = solved.is_some() || (self.planned && elapsed < self.shape.1);
         solved
+    }
+}
+
+/// A programme whose result starts with a plan of so many steps of so many inputs, as a node holds it.
+pub fn planner(tables: &Tables, inputs: usize, steps: usize) -> laws::planner::Planner {
+    let (parts, radius) = tables.parts();
+    let ([rows, bounds, shift, free, correction], variables) =
+        (parts.map(Into::into), tables.variables());
+    laws::planner::Planner {
+        inputs,
+        steps,
+        variables,
+        rows,
+        bounds,
+        shift,
+        free,
+        correction,
+        radius,
     }
 }

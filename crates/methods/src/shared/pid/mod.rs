@@ -10,7 +10,7 @@ use crate::frame::Single;
 use reticent_math::sampling::snap;
 use reticent_math::{Matrix, whole};
 use reticent_model::{InputError, Loop, Pids};
-use reticent_runtime::pid;
+use reticent_nodes::laws::pid::Pid;
 use std::ops::Range;
 
 /// The most ticks after which all sensors sample together again.
@@ -18,7 +18,7 @@ const LONGEST_CYCLE: usize = 200;
 /// The most states of a plant, its controllers and its loads together.
 const LARGEST: usize = 60;
 
-/// The controller, as maps from the signals of [`pid::Controller`].
+/// The controller, as maps from the signals of [`Pid`].
 #[derive(Clone, Debug)]
 pub struct Controller {
     /// Each sensor's output, counted from 0, and its period in ticks.
@@ -181,42 +181,18 @@ impl Controller {
             Matrix::stack(&[&pick(self.layout[4].start..self.layout[5].end, width), &loads]);
         Some(rest.block(n + self.layout[6].start..n + width, 0..rest.ncols()) * known)
     }
-}
 
-/// A controller at work.
-pub struct Running {
-    controller: Controller,
-    /// Its signals.
-    pub signals: Vec<f64>,
-    /// The input that it asks for.
-    pub input: Vec<f64>,
-    scratch: Vec<f64>,
-    no_setpoints: Vec<f64>,
-}
-
-impl Running {
-    /// The controller at rest.
-    pub fn new(controller: Controller) -> Self {
-        Self {
-            signals: vec![0.0; controller.width()],
-            input: vec![0.0; controller.layout[6].len()],
-            scratch: vec![0.0; controller.layout[1].end],
-            no_setpoints: vec![0.0; controller.layout[4].len()],
-            controller,
+    /// Its tables at a node.
+    pub fn tables(&self) -> Pid {
+        let periods = self.sensors.iter().map(|&[_, period]| period);
+        Pid {
+            width: self.width(),
+            inputs: self.layout[6].len(),
+            setpoints: self.layout[4].len(),
+            sensors: self.sensors.as_flattened().into(),
+            cycle: whole::lcm(periods, LONGEST_CYCLE).expect("the periods fit"),
+            next: self.next.as_slice().into(),
+            output: self.output.as_slice().into(),
         }
-    }
-
-    /// Moves on to the tick `now`. Empty setpoints are zero.
-    #[inline]
-    pub fn step(&mut self, now: f64, measured: &[f64], setpoints: &[f64], held: &[f64]) {
-        let Controller { sensors, next, output, .. } = &self.controller;
-        let setpoints = if setpoints.is_empty() { &self.no_setpoints } else { setpoints };
-        pid::Controller::new(sensors, next.as_slice(), output.as_slice()).step(
-            now as usize,
-            [measured, setpoints, held],
-            &mut self.signals,
-            &mut self.input,
-            &mut self.scratch,
-        );
     }
 }
