@@ -24,8 +24,8 @@ impl Policy for Overheard<'_> {
         self.0.controller(node, event);
     }
 
-    fn settled(&mut self, index: usize, times: [f64; 2], delivered: bool) {
-        self.0.settled(index, times, delivered);
+    fn acknowledged(&mut self, index: usize, times: [f64; 2], delivered: bool) {
+        self.0.acknowledged(index, times, delivered);
     }
 
     fn guard(&self, index: usize, x: &[f64]) -> f64 {

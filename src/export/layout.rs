@@ -39,6 +39,12 @@ pub fn nodes(loaded: &Loaded) -> Result<Nodes, Error> {
 impl<'a> Layout<'a> {
     pub fn new(loaded: &'a Loaded, prefix: &'a str, float: bool) -> Result<Self, Error> {
         let mut stations = nodes(loaded)?.stations;
+        if float && needs(&stations).double {
+            return Err(Error::Input(format!(
+                "{} cannot be exported in single precision, in which its programme is too badly conditioned to solve. Export it in double",
+                loaded.method.info().name
+            )));
+        }
         if float {
             stations.iter_mut().for_each(|station| station.part.round_tables());
         }
@@ -172,6 +178,7 @@ pub fn needs<'a>(stations: impl IntoIterator<Item = &'a Station>) -> Needs {
         guard: a.guard || b.guard,
         answers: a.answers || b.answers,
         timer: a.timer || b.timer,
+        double: a.double || b.double,
     };
     stations.into_iter().map(|station| station.part.needs()).fold(Needs::default(), both)
 }

@@ -58,5 +58,36 @@ cases! {
     competing_in_turn: "periodic", "method=priority-scheduling", LOSSY;
     bank_lossy: "rate-automaton", LOSSY;
     sequences_lossy: "delay-codesign", LOSSY;
+    boxes_by_widths: "event-mpc", "boxes='cp1'";
+    boxes_of_scaled_widths: "event-mpc", "boxes='lp1'";
+    boxes_of_scaled_sides: "event-mpc", "boxes='lp2'", "simulation.disturbance='corners'";
+    boxes_absent: "event-mpc", "boxes='none'", "simulation.duration=10";
+    boxes_late_lossy: "event-mpc", "network.delay=0.5", LOSSY;
+    boxes_falling_back: "event-mpc", "simulation.disturbance=['0.6', '0.6']", "simulation.duration=10";
+    relaxed_holding: "relaxed-dp-mpc", "tube='none'", "play='hold'";
+    relaxed_zeroing: "relaxed-dp-mpc", "tube='none'", "play='zero'", "slack=false";
+    relaxed_holding_in_a_tube: "relaxed-dp-mpc", "tube='predicted'", "play='hold'";
+    relaxed_held_tube: "relaxed-dp-mpc", "tube='held'", "loop.A=[[0.7,0.2],[0,0.5]]";
+    relaxed_growing: "relaxed-dp-mpc", "horizon=2", "longest_horizon=20";
+    relaxed_growing_late_lossy: "relaxed-dp-mpc", "horizon=2", "longest_horizon=20", "tube='none'", "network.delay=0.5", LOSSY;
+    relaxed_falling_back: "relaxed-dp-mpc", "horizon=3", "longest_horizon=12", "tube='none'", "simulation.disturbance=['0.6', '0.6']";
+    relaxed_out_of_its_tube: "relaxed-dp-mpc", "simulation.disturbance=['0.1', '0.1']", LOSSY;
+    rota_linear: "invariant-scheduling", "controller='linear'", "network.channels=3";
+    rota_late: "invariant-scheduling", "network.delay=0.2";
+    rota_falling_back: "invariant-scheduling", "simulation.disturbance=['3*sin(t)']", "simulation.duration=8";
+    dispatcher_online: "invariant-scheduling", "online=true";
+    dispatcher_online_by_the_worst: "invariant-scheduling", "online=true", "cost='worst'";
+    dispatcher_online_linear: "invariant-scheduling", "online=true", "controller='linear'", "network.channels=3";
+    dispatcher_online_repeating: "invariant-scheduling", "online=true", "network.channels=2", "network.loss={in_a_row=1}";
+    dispatcher_online_late_lossy: "invariant-scheduling", "online=true", "network.delay=0.3", LOSSY;
+    dispatcher_on_two_channels: "invariant-scheduling", "network.channels=2", "cycles=[[[1,2],[1,3]]]", LOSSY;
     threshold_at_ticks: "threshold", "network.sensor='watching'";
+}
+
+#[test]
+fn a_programme_that_single_precision_cannot_solve_is_refused() {
+    let mut options = ExportOptions::default();
+    options.float = true;
+    let refusal = reticent::export(&design("event-mpc", &[]), &options).err().unwrap();
+    assert!(refusal.to_string().contains("in double"), "{refusal}");
 }

@@ -138,7 +138,7 @@ impl<P: Part, const R: usize, const T: usize, const W: usize, const C: usize, co
             counts: &mut counts[..needs.counts],
         };
         let mut call = Call::new(member, now, event, act);
-        supervise(station.loops, needs, &mut due[member], &mut call, |call| {
+        supervise(station.loops, station.reads, needs, &mut due[member], &mut call, |call| {
             station.part.react(state, memory, call)
         })
     }
@@ -156,6 +156,7 @@ pub(crate) fn first_due(reads: bool) -> Time {
 /// Checks a call's reading, lets the part react, and checks what it asks for.
 pub(crate) fn supervise(
     loops: &[Served],
+    reads: bool,
     needs: crate::Needs,
     due: &mut Time,
     call: &mut Call<'_>,
@@ -180,7 +181,8 @@ pub(crate) fn supervise(
     let is_gap = |value: &f64| value.is_nan() && needs.takes_gaps;
     let mut values = y.iter().chain(setpoint.unwrap_or_default());
     status.not_finite = !values.all(|value| value.is_finite() || is_gap(value));
-    let is_missed = matches!(event, Event::Missed { .. });
+    // A part that reads the sensor itself has taken the reading that it misses.
+    let is_missed = !reads && matches!(event, Event::Missed { .. });
     status.overdue = taken > *due + LATENESS || (is_missed && due.is_finite());
     seen.iter().fold(y, |rest, served| {
         let (y, rest) = rest.split_at(served.readings);

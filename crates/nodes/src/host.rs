@@ -7,6 +7,9 @@ use alloc::string::String;
 use alloc::vec;
 use alloc::vec::Vec;
 
+/// The fraction by which single precision moves a [`Bound`](crate::Bound) out.
+const LOOSENING: f64 = 1e-5;
+
 /// The type of some [`Data`].
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 #[expect(missing_docs, reason = "the fields are the parts of a declaration")]
@@ -62,6 +65,11 @@ pub fn is_time(declared: &str) -> bool {
     declared.split(['<', '>', ' ']).any(|word| word == "Time")
 }
 
+/// Likewise whether it holds [bounds](crate::Bound).
+pub fn is_bound(declared: &str) -> bool {
+    declared.split(['<', '>', ' ']).any(|word| word == "Bound")
+}
+
 /// The content of some [`Data`].
 #[derive(Clone, Debug, PartialEq)]
 pub enum Value {
@@ -83,6 +91,8 @@ pub trait Data {
     fn value(&self) -> Value;
     /// Rounds its reals to single precision.
     fn round(&mut self) {}
+    /// Moves its reals out, as [bounds](crate::Bound), before that.
+    fn loosen(&mut self) {}
 }
 
 /// The nearest number of single precision.
@@ -101,6 +111,10 @@ impl Data for f64 {
 
     fn round(&mut self) {
         *self = single(*self);
+    }
+
+    fn loosen(&mut self) {
+        *self += LOOSENING * self.abs();
     }
 }
 
@@ -132,6 +146,12 @@ impl<T: Data + Clone> Data for Table<T> {
     fn round(&mut self) {
         let mut entries = self.to_vec();
         entries.iter_mut().for_each(T::round);
+        *self = entries.into();
+    }
+
+    fn loosen(&mut self) {
+        let mut entries = self.to_vec();
+        entries.iter_mut().for_each(T::loosen);
         *self = entries.into();
     }
 }
@@ -267,18 +287,19 @@ impl<P: Part<State: Data + Send + Sync> + Data + Send + Sync> AnyPart for Hosted
 pub struct Supervisor {
     /// The part's loops.
     pub loops: Vec<Served>,
+    reads: bool,
     due: Vec<Time>,
 }
 
 impl Supervisor {
     /// For a part that reads sensors, or that does not.
     pub fn new(loops: Vec<Served>, reads: bool) -> Self {
-        Self { due: vec![first_due(reads); loops.len()], loops }
+        Self { due: vec![first_due(reads); loops.len()], loops, reads }
     }
 
     /// Makes a call as a device would.
     pub fn call(&mut self, part: &mut dyn AnyPart, call: &mut Call<'_>) -> Status {
         let due = &mut self.due[call.member];
-        supervise(&self.loops, part.needs(), due, call, |call| part.react(call))
+        supervise(&self.loops, self.reads, part.needs(), due, call, |call| part.react(call))
     }
 }

@@ -28,4 +28,4 @@ pub use call::{Access, Action, Call, Event};
 pub use device::{Device, Served, Station, Status};
 pub use part::{Memory, Needs, Part, Stateless};
 pub use reticent_runtime as runtime;
-pub use table::{Table, Time};
+pub use table::{Bound, Table, Time};

@@ -51,6 +51,8 @@ pub struct Needs {
     pub timer: bool,
     /// The most entries that it sends in one call.
     pub entries: usize,
+    /// Whether its programme is too badly conditioned for single precision.
+    pub double: bool,
 }
 
 impl Needs {
@@ -73,6 +75,11 @@ pub struct Memory<'a> {
 }
 
 impl<'a> Memory<'a> {
+    /// The same memory, from which lists can be taken without using it up.
+    pub fn reborrow(&mut self) -> Memory<'_> {
+        Memory { reals: self.reals, times: self.times, wholes: self.wholes, counts: self.counts }
+    }
+
     /// Takes lists of these lengths from the front of the reals.
     #[inline]
     pub fn reals<const N: usize>(&mut self, lengths: [usize; N]) -> [&'a mut [f64]; N] {

@@ -5,6 +5,10 @@ use core::ops::Deref;
 /// A time in ticks. It keeps double precision in a single-precision export.
 pub type Time = f64;
 
+/// The bound of a test that a plan may only just pass. A single-precision export moves it out by
+/// more than its arithmetic rounds.
+pub type Bound = f64;
+
 /// A list of constants. A matrix is stored row by row.
 #[derive(Clone, Debug)]
 pub enum Table<T: 'static> {
@@ -65,6 +69,9 @@ macro_rules! records {
             }
 
             fn round(&mut self) {
+                $(if $crate::host::is_bound(stringify!($kind)) {
+                    $crate::host::Data::loosen(&mut self.$field);
+                })*
                 $(if !$crate::host::is_time(stringify!($kind)) {
                     $crate::host::Data::round(&mut self.$field);
                 })*

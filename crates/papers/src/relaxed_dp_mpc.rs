@@ -54,7 +54,7 @@ fn no_plan() -> Error {
 }
 
 /// Runs the nominal loop from a fresh account, and returns its updates.
-fn updates(controller: &mut Controller<'_>, single: Single<'_>) -> Result<usize, Error> {
+fn updates(controller: &mut Controller, single: Single<'_>) -> Result<usize, Error> {
     let (mut x, mut now, mut count) = (single.x0.clone(), 0, 0);
     controller.restart();
     while (now as f64) < single.problem.ticks() {

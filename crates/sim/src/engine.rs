@@ -214,7 +214,7 @@ impl<'a> World<'a> {
             (Cargo::Input, _) => {}
         }
         if self.hardware.acknowledgements {
-            policy.settled(packet.index, [packet.sent, self.now], packet.delivered);
+            policy.acknowledged(packet.index, [packet.sent, self.now], packet.delivered);
         }
     }
 

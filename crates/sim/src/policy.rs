@@ -17,13 +17,9 @@ pub trait Policy {
     fn controller(&mut self, _node: &mut ControllerNode<'_, '_>, _event: Event<'_>) {}
 
     /// The sender of a loop's transmission learns its fate, at the time when it should land.
-    /// Called only if the hardware has acknowledgements.
-    fn acknowledged(&mut self, _index: usize, _delivered: bool) {}
-
-    /// The same, with the times at which it was sent and at which that is learnt.
-    fn settled(&mut self, index: usize, _times: [f64; 2], delivered: bool) {
-        self.acknowledged(index, delivered);
-    }
+    /// The times are those at which it was sent and at which that is learnt. Called only if the
+    /// hardware has acknowledgements.
+    fn acknowledged(&mut self, _index: usize, _times: [f64; 2], _delivered: bool) {}
 
     /// For a sensor that [watches](SensorNode::watch): negative until it must wake.
     fn guard(&self, _index: usize, _x: &[f64]) -> f64 {

@@ -78,13 +78,12 @@ pub trait LoopMethod: 'static {
         law: &Self::Law,
         certificate: Option<&Self::Certificate>,
     ) -> Figures;
-    fn nodes(_single: Single<'_>, _law: &Self::Law) -> Result<Nodes, Failure> {
-        Err(Failure("its law is not ported yet".into()))
-    }
+    fn nodes(single: Single<'_>, law: &Self::Law) -> Result<Nodes, Failure>;
+
+    /// Only for a law that has no nodes.
     fn policy<'a>(_single: Single<'a>, _law: &'a Self::Law) -> Box<dyn Policy + 'a> {
         Nodes::default().policy()
     }
-
     fn starts(_problem: &mut Problem, _slack: f64, _allowance: f64) -> Starts {
         Starts::turned([Value::Null])
     }
@@ -294,8 +293,8 @@ pub fn by_name(mut each: Vec<Figures>) -> Figures {
     lists
 }
 
-/// A policy for each loop.
-pub struct Independent<'a>(pub Vec<Box<dyn Policy + 'a>>);
+/// A policy for each loop, of a law that has no nodes.
+struct Independent<'a>(Vec<Box<dyn Policy + 'a>>);
 
 impl Policy for Independent<'_> {
     fn sensor(&mut self, node: &mut SensorNode<'_, '_>) {
@@ -306,8 +305,8 @@ impl Policy for Independent<'_> {
         self.0[node.index()].controller(node, event);
     }
 
-    fn acknowledged(&mut self, index: usize, delivered: bool) {
-        self.0[index].acknowledged(index, delivered);
+    fn acknowledged(&mut self, index: usize, times: [f64; 2], delivered: bool) {
+        self.0[index].acknowledged(index, times, delivered);
     }
 
     fn guard(&self, index: usize, x: &[f64]) -> f64 {

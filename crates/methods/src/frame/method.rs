@@ -66,9 +66,7 @@ pub trait Method: 'static {
 
     /// The law at the nodes, or why it has no such form. It must also run, without a guarantee, under
     /// loss, delay and too few channels.
-    fn nodes(_problem: &Problem, _law: &Self::Law) -> Result<Nodes, Failure> {
-        Err(Failure("its law is not ported yet".into()))
-    }
+    fn nodes(problem: &Problem, law: &Self::Law) -> Result<Nodes, Failure>;
 
     /// The law in the simulator. Only one that has no nodes needs its own.
     fn policy<'a>(problem: &'a Problem, law: &'a Self::Law) -> Box<dyn Policy + 'a> {

@@ -227,7 +227,7 @@ impl Policy for Running {
         }
     }
 
-    fn settled(&mut self, index: usize, [taken, now]: [f64; 2], delivered: bool) {
+    fn acknowledged(&mut self, index: usize, [taken, now]: [f64; 2], delivered: bool) {
         self.tell(index, SENSOR, now, Event::Acknowledged { taken, delivered });
     }
 

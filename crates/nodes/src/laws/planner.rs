@@ -37,7 +37,33 @@ pub struct Plans<'m> {
     scratch: &'m mut [f64],
 }
 
+impl<'m> Plans<'m> {
+    /// From the result, the solver, and scratch space with an entry per row.
+    #[inline]
+    pub fn new(result: &'m mut [f64], solver: Solver<'m>, scratch: &'m mut [f64]) -> Self {
+        Self { result, solver, scratch }
+    }
+
+    /// Solves a programme, warm from the last solve, and returns `|y|^2`.
+    #[inline]
+    pub fn solve(&mut self, online: Parametric<'_>, p: &[f64]) -> Option<f64> {
+        let status = online.solve(p, &mut self.solver, self.result, self.scratch);
+        (status == Status::Solved).then(|| dot(self.solution(), self.solution()))
+    }
+
+    /// The `y` of a solve that has just succeeded.
+    pub fn solution(&self) -> &[f64] {
+        self.solver.solution()
+    }
+}
+
 impl Planner {
+    /// Its five tables, in their order.
+    #[inline]
+    pub fn tables(&self) -> [&[f64]; 5] {
+        [&self.rows, &self.bounds, &self.shift, &self.free, &self.correction]
+    }
+
     fn lengths(&self) -> [usize; 3] {
         let results = self.correction.len() / self.variables;
         [results, Solver::reals_len(self.variables), self.bounds.len()]
@@ -61,8 +87,7 @@ impl Planner {
         let Self { rows, shift, free, correction, .. } = self;
         let online = Parametric::new(rows, &self.bounds, shift, free, correction);
         let online = bounds.map_or(online.with_radius(self.radius), |own| online.with_bounds(own));
-        let status = online.solve(p, &mut plans.solver, plans.result, plans.scratch);
-        (status == Status::Solved).then(|| dot(plans.solver.solution(), plans.solver.solution()))
+        plans.solve(online, p)
     }
 
     /// After a failure: says so, and drops the `elapsed` steps that were played from the last plan, if
@@ -74,11 +99,23 @@ impl Planner {
         plans: &'p mut Plans<'_>,
         call: &mut Call<'_>,
     ) -> &'p mut [f64] {
-        call.act(Action::FellBack);
-        let played = if *is_planned { elapsed.min(self.steps) } else { self.steps };
-        *is_planned = played < self.steps;
         let plan = &mut plans.result[..self.inputs * self.steps];
-        plan.copy_within(played * self.inputs.., 0);
-        &mut plan[(self.steps - played) * self.inputs..]
+        shift_plan(plan, self.inputs, is_planned, elapsed, call)
     }
+}
+
+/// [`Planner::fall_back`] for any plan of so many inputs in a step.
+pub(super) fn shift_plan<'p>(
+    plan: &'p mut [f64],
+    inputs: usize,
+    is_planned: &mut bool,
+    elapsed: usize,
+    call: &mut Call<'_>,
+) -> &'p mut [f64] {
+    call.act(Action::FellBack);
+    let steps = plan.len() / inputs;
+    let played = if *is_planned { elapsed.min(steps) } else { steps };
+    *is_planned = played < steps;
+    plan.copy_within(played * inputs.., 0);
+    &mut plan[(steps - played) * inputs..]
 }

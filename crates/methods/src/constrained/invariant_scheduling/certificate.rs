@@ -4,7 +4,7 @@
 //! Every cycle measures it again by then, and a jump within the cycles keeps every deadline.
 
 use super::controller::is_affordable;
-use super::law::{self, Group, LONGEST_CYCLE, Law, Local, Timing};
+use super::law::{self, Group, LONGEST_CYCLE, Law, Local};
 use super::proof::{MOST_FACETS, Proof, Sampled};
 use super::settings::Settings;
 use crate::frame::check::{self, require};
@@ -56,7 +56,7 @@ fn check_loop(
 
 /// No cycle of a group leaves a loop unmeasured beyond its interval, whatever is lost.
 pub fn keeps_intervals(problem: &Problem, loops: &[Local], group: &Group) -> Result<(), Failure> {
-    let timing = Timing::new(problem, group.width());
+    let timing = law::timing(problem, group.width());
     for cycle in &group.cycles {
         for index in law::members(cycle) {
             let gap = timing.gap(1 + law::waits(cycle, index).into_iter().max().unwrap_or(0));

@@ -3,7 +3,7 @@
 use super::controller::Programme;
 use super::cycles::{self, NoCycle};
 use super::interval::safe_set;
-use super::law::{self, Cycle, Group, Law, Local, Timing};
+use super::law::{self, Cycle, Group, Law, Local};
 use super::proof::{Proof, Sampled};
 use super::settings::{Cost, Settings};
 use super::worst::Worst;
@@ -26,7 +26,7 @@ pub fn design(
     settings: &Settings,
 ) -> Result<Designed<Law, PerLoop<Proof>>, Infeasible> {
     let (mut loops, mut proofs, mut notes) = (Vec::new(), Vec::new(), Vec::new());
-    let needed = Timing::new(problem, 1).gap(1);
+    let needed = law::timing(problem, 1).gap(1);
     for copies in problem.loops.chunk_by(Loop::is_copy_of) {
         let attempt = |each: &Loop| match safe_set(Single { problem, each }, settings)? {
             (Local { safe_ticks, .. }, ..) if safe_ticks < needed => Err(Infeasible(format!(
@@ -65,7 +65,7 @@ fn stated(problem: &Problem, loops: &[Local], group: Group) -> Result<Group, Inf
 /// Groups with their cycles on the network's channels, or the fewest channels that have some.
 fn groups(problem: &Problem, loops: &[Local]) -> Result<Vec<Group>, Infeasible> {
     let windows = |width: usize| -> Vec<usize> {
-        loops.iter().map(|local| Timing::new(problem, width).window(local.safe_ticks)).collect()
+        loops.iter().map(|local| law::timing(problem, width).window(local.safe_ticks)).collect()
     };
     let narrow = windows(1);
     if problem.shared_channels().is_none() {
@@ -145,7 +145,7 @@ fn priced(
     loops: &[Local],
     mut group: Group,
 ) -> Result<Group, Infeasible> {
-    let (members, timing) = (law::members(&group.cycles[0]), Timing::new(problem, group.width()));
+    let (members, timing) = (law::members(&group.cycles[0]), law::timing(problem, group.width()));
     if members.len() == 1 || group.cycles.iter().any(|cycle| cycle.len() > PRICED) {
         return Ok(group);
     }

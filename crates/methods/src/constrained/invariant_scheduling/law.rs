@@ -3,6 +3,7 @@
 use reticent_math::Matrix;
 use reticent_math::sets::Polytope;
 use reticent_model::Problem;
+use reticent_nodes::laws::keeper::Timing;
 use serde::{Deserialize, Serialize};
 
 /// The most slots of a cycle.
@@ -85,49 +86,8 @@ pub fn waits(cycle: &Cycle, index: usize) -> Vec<usize> {
     waits
 }
 
-/// How long slots can take, when a lost packet is sent again until all of its slot have arrived.
-#[derive(Clone, Copy)]
-pub struct Timing {
-    /// The most losses in a row.
-    losses: usize,
-    /// The ticks for which a slot can go on after a loop's own packet has arrived.
-    lingers: usize,
-}
-
-impl Timing {
-    /// The timing of a group on so many channels.
-    pub fn new(problem: &Problem, width: usize) -> Self {
-        let losses = problem.network.loss.most_in_a_row().unwrap_or(0);
-        Self { losses, lingers: if width > 1 { losses } else { 0 } }
-    }
-
-    /// The most ticks from the start of a slot to the arrival of a packet so many slots later.
-    pub fn due(self, wait: usize) -> usize {
-        wait * (self.losses + 1) + self.losses
-    }
-
-    /// The most ticks between the arrivals of turns that are so many slots apart.
-    pub fn gap(self, slots: usize) -> usize {
-        slots * (self.losses + 1) + self.lingers
-    }
-
-    /// The most slots whose gap is within so many ticks.
-    pub fn window(self, ticks: usize) -> usize {
-        ticks.saturating_sub(self.lingers) / (self.losses + 1)
-    }
-
-    /// The gaps in ticks that follow a loop's turn in this slot, without end.
-    pub fn gaps(self, waits: &[usize], mut slot: usize) -> impl Iterator<Item = usize> {
-        std::iter::repeat_with(move || {
-            let slots = 1 + waits[(slot + 1) % waits.len()];
-            slot += slots;
-            self.gap(slots)
-        })
-    }
-
-    /// Likewise from time 0, at which the state is known.
-    pub fn first_gaps(self, waits: &[usize], slot: usize) -> impl Iterator<Item = usize> {
-        let first = Some(self.due(waits[slot])).filter(|&ticks| ticks > 0);
-        first.into_iter().chain(self.gaps(waits, slot + waits[slot]))
-    }
+/// The timing of a group on so many channels.
+pub fn timing(problem: &Problem, width: usize) -> Timing {
+    let losses = problem.network.loss.most_in_a_row().unwrap_or(0);
+    Timing { losses, lingers: if width > 1 { losses } else { 0 } }
 }

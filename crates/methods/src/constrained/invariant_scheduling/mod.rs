@@ -9,9 +9,8 @@ mod cycles;
 mod design;
 mod interval;
 mod law;
-mod policy;
+mod nodes;
 mod proof;
-mod scheduler;
 mod settings;
 #[cfg(test)]
 mod tests;
@@ -25,12 +24,12 @@ pub use settings::Settings;
 
 use crate::frame::{
     Covers, Designed, DisturbanceCover, Failure, Figures, Fit, Guarantee, Infeasible, Info,
-    LossCover, Method, NamedSet, PerLoop, Single, by_name, figures,
+    LossCover, Method, NamedSet, Nodes, PerLoop, Single, by_name, figures,
 };
 use proof::Sampled;
 use reticent_model::{Actuator, InputError, Loop, Loss, Network, Problem, Sensor};
 use reticent_sim::monitor::{Monitor, TOLERANCE};
-use reticent_sim::{Hardware, Options, Policy, Simulator, Trace};
+use reticent_sim::{Hardware, Options, Simulator, Trace};
 use serde_json::json;
 
 /// Longer cycles are left to `design.json`.
@@ -120,8 +119,8 @@ impl Method for InvariantScheduling {
         all
     }
 
-    fn policy<'a>(problem: &'a Problem, law: &'a Law) -> Box<dyn Policy + 'a> {
-        Box::new(policy::Nodes::new(problem, law))
+    fn nodes(problem: &Problem, law: &Law) -> Result<Nodes, Failure> {
+        nodes::nodes(problem, law)
     }
 
     fn sets(
@@ -171,5 +170,6 @@ fn always_connected(problem: &Problem, law: &Law) -> Trace {
     let groups = (0..law.loops.len()).map(|index| Group::new(vec![vec![vec![index]]])).collect();
     let law = Law { loops: law.loops.clone(), groups, online: false };
     let hardware = Hardware { actuator: Actuator::Buffer, ..Hardware::default() };
-    Simulator::new(&ideal).run(&mut policy::Nodes::new(&ideal, &law), hardware, Options::TOTALS)
+    let mut policy = InvariantScheduling::policy(&ideal, &law);
+    Simulator::new(&ideal).run(&mut *policy, hardware, Options::TOTALS)
 }

@@ -82,7 +82,7 @@ impl Policy for Sender<'_> {
         self.sent = Some(decision.input);
     }
 
-    fn acknowledged(&mut self, _: usize, delivered: bool) {
+    fn acknowledged(&mut self, _: usize, _: [f64; 2], delivered: bool) {
         self.arrived = delivered;
     }
 

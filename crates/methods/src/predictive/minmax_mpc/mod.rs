@@ -28,7 +28,7 @@ pub use terminal::terminal_cost;
 use super::needs;
 use crate::frame::{
     Covers, Designed, Failure, Figures, Fit, Guarantee, Infeasible, Info, LoopMethod, LossCover,
-    NamedSet, Single, figures,
+    NamedSet, Nodes, Single, figures,
 };
 use crate::shared::fit;
 use reticent_model::{InputError, Loss};
@@ -104,6 +104,12 @@ impl LoopMethod for MinmaxMpc {
             "value_at_x0": value,
             "value_with_gains": controller.and_then(|controller| controller.value_with_gains(&start)),
         }))
+    }
+
+    fn nodes(_: Single<'_>, _: &Law) -> Result<Nodes, Failure> {
+        Err(Failure(
+            "its decision solves a cone programme online, which has no bounded form without a heap here. Run it on a computer with the Python package's controller, or export `event-mpc` or `relaxed-dp-mpc`, which also keep limits with few messages".into(),
+        ))
     }
 
     fn policy<'a>(single: Single<'a>, law: &'a Law) -> Box<dyn Policy + 'a> {

@@ -1,47 +1,47 @@
-//! The updates of the nominal loop, whoever supplies the solutions of their programmes.
+//! The controller's tables, and the updates of its nominal loop outside a run.
 
-use super::{Law, tube};
+use super::{Law, Play, Tube, state_margins, tube};
 use crate::frame::check::require;
-use crate::frame::{Failure, Single};
-use crate::shared::mpc::{self, Feedback, LONGEST_HORIZON, Planner};
+use crate::frame::{Failure, Nodes, Single};
+use crate::shared::mpc::{self, BACKOFF, Feedback, LONGEST_HORIZON};
+use reticent_math::parametric::Tables;
 use reticent_math::sets::{Polytope, Zonotope};
 use reticent_math::{Lq, Matrix, definite};
+use reticent_nodes::Table;
+use reticent_nodes::host::Hosted;
+use reticent_nodes::laws::growth::Growth;
+use reticent_nodes::laws::nominal::Nominal;
+use reticent_nodes::laws::relaxed::{Ledger, Playing, Relaxed, Solve};
 use reticent_runtime::dense::safe_radius;
-use reticent_runtime::relaxed::{Trigger, Wait};
+use reticent_runtime::relaxed::Wait;
 
-/// The programme of one horizon.
-pub(super) struct Programme {
-    pub planner: Planner,
-    pub feedbacks: Vec<Feedback>,
-    /// The cost of a plan is `x'Px + |y|^2`.
-    p: Matrix,
+/// The programme of a plan with these steps, which are counted from its end.
+pub(super) fn programme(stage: &Lq, [x, u]: &[Polytope; 2], steps: &[Feedback]) -> Tables {
+    let (joint, horizon) = (x.product(u), steps.len());
+    let mut limits = mpc::tightened(
+        &joint,
+        &Matrix::zeros(joint.g.ncols(), 1),
+        &Matrix::zeros(1, 1),
+        &Zonotope::origin(1),
+        horizon,
+    );
+    let last = Polytope { g: x.g.clone(), h: limits[horizon].h[..x.h.len()].to_vec() };
+    limits[0] = limits[0].with_rows(&(x.h.len()..joint.h.len()).collect::<Vec<_>>());
+    mpc::condense(stage, &steps.iter().rev().cloned().collect::<Vec<_>>(), &limits, &last)
 }
 
-/// Puts the optimal plan from a state into the planner, and returns its `|y|^2`.
-pub(super) type Solve<'a> = &'a mut dyn FnMut(&mut Programme, &[f64]) -> Option<f64>;
-
-impl Programme {
-    fn new(stage: &Lq, [x, u]: &[Polytope; 2], horizon: usize) -> Option<Self> {
-        let (n, m, joint) = (stage.states(), stage.inputs(), x.product(u));
-        if !mpc::is_affordable(horizon * m, horizon * joint.h.len()) {
-            return None;
-        }
-        let (feedbacks, p) = Feedback::over_horizon(stage, &Matrix::zeros(n, n), horizon)?;
-        let mut limits = mpc::tightened(
-            &joint,
-            &Matrix::zeros(n + m, 1),
-            &Matrix::zeros(1, 1),
-            &Zonotope::origin(1),
-            horizon,
-        );
-        let last = Polytope { g: x.g.clone(), h: limits[horizon].h[..x.h.len()].to_vec() };
-        limits[0] = limits[0].with_rows(&(x.h.len()..joint.h.len()).collect::<Vec<_>>());
-        let tables = mpc::condense(stage, &feedbacks, &limits, &last);
-        Some(Self { planner: Planner::new(tables, m, horizon), feedbacks, p })
-    }
-
-    fn value(&mut self, x: &[f64], solve: Solve<'_>) -> Option<f64> {
-        Some(solve(self, x)? + self.p.quadratic(x))
+/// What a node makes the programmes of up to so many steps from.
+fn growth([x, u]: &[Polytope; 2], steps: &[Feedback]) -> Growth {
+    let joint = x.product(u);
+    let ordered =
+        joint.with_rows(&(x.h.len()..joint.h.len()).chain(0..x.h.len()).collect::<Vec<_>>());
+    Growth {
+        gains: steps.iter().flat_map(|step| step.k.as_slice()).copied().collect(),
+        spreads: steps.iter().flat_map(|step| step.spread.as_slice()).copied().collect(),
+        rows: ordered.g.as_slice().into(),
+        bounds: ordered.h.into(),
+        input_rows: u.h.len(),
+        backoff: BACKOFF,
     }
 }
 
@@ -63,33 +63,19 @@ pub fn local_alpha(stage: &Lq, horizon: usize) -> Option<[f64; 2]> {
 }
 
 /// The nominal controller with its account of the cost.
-pub struct Controller<'a> {
-    law: &'a Law,
+pub struct Controller {
+    hosted: Hosted<Nominal>,
     pub(super) stage: Lq,
-    pub(super) programme: Programme,
-    limits: [Polytope; 2],
-    /// `[A B]` and the weight of `[x; u]`, which is just its diagonal if the rest is zero.
-    tables: [Matrix; 2],
-    /// A state whose entries are smaller than this keeps its limits.
-    radius: f64,
-    /// The nominal state after each step of the last wait.
-    path: Vec<f64>,
-    scratch: Vec<f64>,
-    /// The state of the first update.
-    first: Option<Vec<f64>>,
-    /// The value there.
-    pub(super) budget: f64,
-    /// The cost up to the next update.
-    pub(super) spent: f64,
-    /// The bound on the value at the next update.
-    pub(super) promised: f64,
-    /// The value at the last update.
-    pub(super) value: f64,
+    /// The steps of the longest plan, counted from its end.
+    pub(super) steps: Vec<Feedback>,
+    /// The programme of the first horizon.
+    pub(super) tables: Tables,
+    pub(super) limits: [Polytope; 2],
 }
 
-impl<'a> Controller<'a> {
+impl Controller {
     /// The controller of a loop.
-    pub fn new(single: Single<'_>, law: &'a Law) -> Result<Self, Failure> {
+    pub fn new(single: Single<'_>, law: &Law) -> Result<Self, Failure> {
         let ordered = 2 <= law.horizon
             && law.horizon <= law.longest_horizon
             && law.longest_horizon <= LONGEST_HORIZON;
@@ -106,55 +92,100 @@ impl<'a> Controller<'a> {
                 ),
             )?;
         }
-        let programme = Programme::new(&stage, &limits, law.horizon).ok_or_else(|| {
-            Failure(
-                "the programme is too large to solve online; a longer tick needs a shorter horizon"
-                    .into(),
-            )
-        })?;
+        let (n, m, rows) = (stage.states(), stage.inputs(), limits[0].h.len() + limits[1].h.len());
+        let (mut steps, mut values, mut p) = (Vec::new(), Vec::new(), Matrix::zeros(n, n));
+        for horizon in 1..=law.longest_horizon {
+            let fits = mpc::is_affordable(horizon * m, horizon * rows);
+            let Some((step, before)) = Feedback::optimal(&stage, &p).filter(|_| fits) else {
+                break;
+            };
+            steps.push(step);
+            p = before;
+            if horizon >= law.horizon {
+                values.extend(p.as_slice());
+            }
+        }
+        require(
+            steps.len() >= law.horizon,
+            "the programme is too large to solve online; a longer tick needs a shorter horizon",
+        )?;
+        let tables = programme(&stage, &limits, &steps[..law.horizon]);
         let (weight, diagonal) = (stage.weight(), stage.weight().diagonal());
         let is_diagonal = weight == Matrix::from_diagonal(&diagonal);
-        Ok(Self {
-            law,
-            programme,
+        let table =
+            |is_used: bool, entries: &[f64]| Table::from(if is_used { entries } else { &[] });
+        let relaxed = Relaxed {
+            planner: mpc::planner(&tables, m, law.horizon),
+            growth: (steps.len() > law.horizon).then(|| growth(&limits, &steps)),
+            values: values.into(),
+            states: n,
+            map: stage.map().as_slice().into(),
+            weight: if is_diagonal { diagonal.into() } else { weight.as_slice().into() },
+            rows: limits[0].g.as_slice().into(),
+            bounds: limits[0].h.clone().into(),
             radius: safe_radius(limits[0].g.as_slice(), &limits[0].h),
-            limits,
-            path: vec![0.0; stage.states() * law.longest_horizon],
-            tables: [stage.map(), if is_diagonal { Matrix::from_row(&diagonal) } else { weight }],
-            scratch: vec![0.0; 2 * (law.region.len() + law.longest_horizon) + 1],
-            stage,
-            first: None,
-            budget: 0.0,
-            spent: 0.0,
-            promised: 0.0,
-            value: 0.0,
-        })
+            alpha: law.alpha,
+            slack: law.slack,
+            playing: match law.play {
+                Play::Plan => Playing::Plan,
+                Play::Hold => Playing::Hold,
+                Play::Zero => Playing::Zero,
+            },
+            longest: law.longest_steps.min(steps.len() - 1),
+            drift: table(law.tube == Tube::Held, &law.drift),
+        };
+        let part = Nominal {
+            relaxed,
+            gain: table(law.tube != Tube::None, law.gain.as_slice()),
+            closed: table(law.tube == Tube::Predicted, stage.closed_loop(&law.gain).as_slice()),
+            // Only a run has an error to compare with the tube.
+            tube: Table::default(),
+            ranges: Table::default(),
+        };
+        Ok(Self { hosted: Hosted::new(part), stage, steps, tables, limits })
+    }
+
+    /// The controller of a loop and its sensor, at time 0.
+    pub(super) fn nodes(single: Single<'_>, law: &Law) -> Result<Nodes, Failure> {
+        let part = Self::new(single, law)?.hosted.part;
+        let tube = state_margins(single, law).unwrap_or_default();
+        let part = Nominal { ranges: law.region[..tube.len()].into(), tube: tube.into(), ..part };
+        Ok(Nodes::polled(part).noting(&["value", "budget", "passed", "tube_share"]))
+    }
+
+    /// The account of the cost.
+    pub(super) fn ledger(&self) -> &Ledger {
+        &self.hosted.state.ledger
     }
 
     /// The horizon now.
     pub fn horizon(&self) -> usize {
-        self.programme.feedbacks.len()
+        self.hosted.part.relaxed.horizon(self.ledger())
     }
 
     /// Opens a new account at the next update.
     pub fn restart(&mut self) {
-        self.first = None;
+        self.hosted.state.ledger.is_open = false;
     }
 
     /// Makes a first update, and returns the value. `None` if there is no plan.
     pub fn start(&mut self, x: &[f64]) -> Option<f64> {
         self.restart();
-        self.advance(&mut x.to_vec()).map(|_| self.value)
+        self.advance(&mut x.to_vec()).map(|_| self.ledger().value)
     }
 
     /// Makes an update, and moves the state on to the next. `None` if there is no plan.
     pub fn advance(&mut self, x: &mut [f64]) -> Option<usize> {
-        let mut solve = |programme: &mut Programme, x: &[f64]| {
-            programme.planner.tables.solve(x, &mut programme.planner.workspace).ok()
-        };
-        let steps = self.update(x, &|_, longest| longest, &mut solve)?.steps;
-        self.walk(x, steps);
-        Some(steps)
+        Some(self.update(x, &mut |programme, x, plans| plans.solve(programme.online(), x))?.steps)
+    }
+
+    /// Likewise, whoever supplies the solutions of its programmes.
+    pub(super) fn update(&mut self, x: &mut [f64], solve: Solve<'_>) -> Option<Wait> {
+        let (Nominal { relaxed, .. }, last, mut memory) = self.hosted.split();
+        let mut desk = relaxed.desk(&mut memory);
+        let wait = relaxed.update(x, None, &mut last.ledger, &mut desk, solve)?;
+        x.copy_from_slice(&desk.path[(wait.steps - 1) * x.len()..][..x.len()]);
+        Some(wait)
     }
 
     /// Whether the tube leaves each limit at least this share of its bound.
@@ -162,78 +193,5 @@ impl<'a> Controller<'a> {
         self.limits.iter().zip(whole).all(|(left, whole)| {
             left.h.iter().zip(&whole.h).all(|(left, whole)| *left >= share * whole)
         })
-    }
-
-    /// The nominal input at a step after the update.
-    pub(super) fn input(&self, step: usize) -> Vec<f64> {
-        let (m, plan) = (self.stage.inputs(), self.programme.planner.plan());
-        self.law
-            .between()
-            .source(step)
-            .map_or_else(|| vec![0.0; m], |source| plan[source * m..][..m].to_vec())
-    }
-
-    /// The nominal state after one of those steps.
-    pub(super) fn after(&self, x: &[f64], step: usize) -> Vec<f64> {
-        self.tables[0].apply(&[x, &self.input(step)].concat())
-    }
-
-    /// Moves the nominal state over the wait that the last update chose.
-    pub(super) fn walk(&self, x: &mut [f64], steps: usize) {
-        x.copy_from_slice(&self.path[(steps - 1) * x.len()..][..x.len()]);
-    }
-
-    /// One update. `cap` may shorten the longest wait once the plan is known.
-    pub(super) fn update(
-        &mut self,
-        x: &[f64],
-        cap: &dyn Fn(&Self, usize) -> usize,
-        solve: Solve<'_>,
-    ) -> Option<Wait> {
-        let law = self.law;
-        self.value = self.programme.value(x, solve)?;
-        if self.first.is_none() {
-            (self.first, self.budget, self.spent, self.promised) =
-                (Some(x.to_vec()), self.value, 0.0, self.value);
-        }
-        loop {
-            let slack = if law.slack {
-                law.alpha * self.spent + (self.promised - self.budget)
-            } else {
-                0.0
-            };
-            let longest = cap(self, law.longest_steps.min(self.horizon() - 1));
-            let trigger = Trigger {
-                map: self.tables[0].as_slice(),
-                weight: self.tables[1].as_slice(),
-                rows: self.limits[0].g.as_slice(),
-                bounds: &self.limits[0].h,
-                inputs: self.stage.inputs(),
-                alpha: law.alpha,
-                between: law.between(),
-            };
-            let wait = trigger.decide_along(
-                x,
-                self.programme.planner.plan(),
-                longest,
-                self.value - slack,
-                self.radius,
-                (&mut self.path, &mut self.scratch),
-            );
-            if wait.passed || self.lengthen(x, solve).is_none() {
-                (self.spent, self.promised) = (self.spent + wait.cost, wait.bound);
-                return Some(wait);
-            }
-        }
-    }
-
-    /// Adds a step to the horizon, and with it raises the budget to the new value at the first state.
-    fn lengthen(&mut self, x: &[f64], solve: Solve<'_>) -> Option<()> {
-        let horizon =
-            Some(self.horizon() + 1).filter(|&horizon| horizon <= self.law.longest_horizon)?;
-        let mut longer = Programme::new(&self.stage, &self.limits, horizon)?;
-        let (budget, value) = (longer.value(self.first.as_ref()?, solve)?, longer.value(x, solve)?);
-        (self.programme, self.budget, self.value, self.promised) = (longer, budget, value, value);
-        Some(())
     }
 }

@@ -1,6 +1,5 @@
 //! The choice of the horizon and the tube, by trying the nominal run.
 
-use super::controller::Programme;
 use super::{Certificate, Controller, Law, Settings, Tube, certificate, local_alpha};
 use crate::frame::{Designed, Infeasible, Single};
 use crate::shared::limits::{self, Limits};
@@ -8,6 +7,8 @@ use crate::shared::lqr;
 use crate::shared::mpc::{LONGEST_HORIZON, MOST_VARIABLES};
 use reticent_math::Matrix;
 use reticent_math::format::number;
+use reticent_nodes::laws::planner::Plans;
+use reticent_nodes::laws::relaxed::Programme;
 use reticent_runtime::qp::{Solver, Status};
 
 const MOST_UPDATES: usize = 50_000;
@@ -123,28 +124,24 @@ fn narrowing(law: Law, settings: &Settings) -> Vec<Law> {
 }
 
 /// The active rows of a programme, with their multipliers.
-fn solve(programme: &Programme, x: &[f64]) -> Option<Vec<(usize, f64)>> {
-    let tables = &programme.planner.tables;
-    let (count, size) = (tables.at(x).1.len(), tables.variables());
+fn solve(programme: &Programme<'_>, x: &[f64], size: usize) -> Option<Vec<(usize, f64)>> {
+    let (online, count) = (programme.online(), programme.tables[1].len());
     let (mut reals, mut indices) = (vec![0.0; Solver::reals_len(size)], vec![0; size]);
     let (mut solver, mut multipliers) = (Solver::new(&mut reals, &mut indices), vec![0.0; count]);
-    let status = tables.online().solve(x, &mut solver, &mut vec![0.0; size], &mut vec![0.0; count]);
+    let status = online.solve(x, &mut solver, &mut vec![0.0; size], &mut vec![0.0; count]);
     (status == Status::Solved).then(|| solver.multipliers(&mut multipliers))?;
     Some(multipliers.into_iter().enumerate().filter(|(_, multiplier)| *multiplier > 0.0).collect())
 }
 
 /// The certificates of the nominal run, if each of its updates passes.
-fn record(
-    single: Single<'_>,
-    law: &Law,
-    mut controller: Controller<'_>,
-) -> Result<Certificate, Flaw> {
-    let (stage, mut stored) = (controller.stage.clone(), Certificate::default());
-    let (mut x, mut now) = (single.x0.clone(), 0);
+fn record(single: Single<'_>, law: &Law, mut controller: Controller) -> Result<Certificate, Flaw> {
+    let (stage, feedbacks) = (controller.stage.clone(), controller.steps.clone());
+    let (mut x, mut now, mut stored) = (single.x0.clone(), 0, Certificate::default());
     while (now as f64) < single.problem.ticks() {
-        let mut recorded = |programme: &mut Programme, x: &[f64]| {
-            stored.multipliers.push(solve(programme, x)?);
-            certificate::replay(&stage, programme, x, stored.multipliers.last()?)
+        let mut recorded = |programme: &Programme<'_>, x: &[f64], plans: &mut Plans<'_>| {
+            stored.multipliers.push(solve(programme, x, plans.result.len())?);
+            let multipliers = stored.multipliers.last()?;
+            certificate::replay((&stage, &feedbacks), programme, x, multipliers, plans.result)
         };
         let at = || {
             format!(
@@ -153,7 +150,7 @@ fn record(
                 number(now as f64 * single.tick())
             )
         };
-        let steps = match controller.update(&x, &|_, longest| longest, &mut recorded) {
+        let steps = match controller.update(&mut x, &mut recorded) {
             None if now == 0 => {
                 return Err(Flaw::Fatal(format!(
                     "no plan of {} steps from x0 keeps the limits, as tightened for any tube",
@@ -174,7 +171,6 @@ fn record(
             Some(wait) => Ok(wait.steps),
         }
         .map_err(Flaw::Unproven)?;
-        controller.walk(&mut x, steps);
         stored.waits.push(steps);
         now += steps;
     }

@@ -21,14 +21,14 @@ pub use tube::state_margins;
 use super::needs;
 use crate::frame::{
     Covers, Designed, DisturbanceCover, Failure, Figures, Fit, Guarantee, Infeasible, Info,
-    LoopMethod, NamedSet, Single, figures,
+    LoopMethod, NamedSet, Nodes, Single, figures,
 };
 use crate::shared::fit;
 use reticent_math::parametric::Tables;
 use reticent_math::sets::Polytope;
 use reticent_model::{Actuator, InputError};
 use reticent_sim::monitor::Monitor;
-use reticent_sim::{Hardware, LoopTrace, Policy};
+use reticent_sim::{Hardware, LoopTrace};
 use serde_json::json;
 
 /// The method.
@@ -95,12 +95,12 @@ impl LoopMethod for RelaxedDpMpc {
         }))
     }
 
-    fn policy<'a>(single: Single<'a>, law: &'a Law) -> Box<dyn Policy + 'a> {
-        law.policy(single)
+    fn nodes(single: Single<'_>, law: &Law) -> Result<Nodes, Failure> {
+        Controller::nodes(single, law)
     }
 
     fn programme(single: Single<'_>, law: &Law) -> Option<Tables> {
-        Controller::new(single, law).ok().map(|controller| controller.programme.planner.tables)
+        Controller::new(single, law).ok().map(|controller| controller.tables)
     }
 
     fn sets(single: Single<'_>, law: &Law, _: Option<&Certificate>) -> Vec<NamedSet> {

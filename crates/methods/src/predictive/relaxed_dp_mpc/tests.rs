@@ -1,4 +1,5 @@
-use crate::frame::Proof;
+use super::{Controller, Law, controller};
+use crate::frame::{Proof, Single};
 use crate::testing::{self, Case};
 use reticent_math::random::Random;
 use serde_json::json;
@@ -57,6 +58,30 @@ fn a_short_horizon_is_unproven_unless_it_may_grow() {
     let short = cart().with("method.horizon", 2);
     assert!(short.run().proof.sentence().contains("no wait passes"));
     short.with("method.longest_horizon", 20).certified();
+}
+
+#[test]
+fn a_grown_programme_is_that_of_its_horizon() {
+    // No input moves the third state, and the first only a step later.
+    let keys = json!({
+        "A": [[1, 0.5, 0.1], [0, 1.1, 0], [0, 0, 0.5]], "B": [[0, 0], [0.5, 0.2], [0, 0]], "dt": 1,
+        "x0": [3, 0, 1], "x_limits": [5, 1, 2], "u_limits": [1, 0.5],
+    });
+    let case = Case::new(NAME, keys).with("simulation.duration", 20);
+    let run = case.with("method.horizon", 2).with("method.longest_horizon", 30).certified();
+    let law: Law = serde_json::from_value(run.design.law()["loops"][0].clone()).unwrap();
+    let mut own = Controller::new(Single::first(&run.problem), &law).unwrap();
+    let (stage, limits, steps) = (own.stage.clone(), own.limits.clone(), own.steps.clone());
+    own.update(&mut [3.0, 0.0, 1.0], &mut |grown, x, plans| {
+        let tables = controller::programme(&stage, &limits, &steps[..grown.horizon]);
+        for (filled, condensed) in grown.tables.iter().zip(tables.parts().0) {
+            assert_eq!(filled.len(), condensed.len());
+            let is_near = |(a, b): (&f64, &f64)| (a - b).abs() <= 1e-12 * (1.0 + b.abs());
+            assert!(filled.iter().zip(condensed).all(is_near), "{}", grown.horizon);
+        }
+        plans.solve(grown.online(), x)
+    });
+    assert!(own.horizon() > 3, "{}", own.horizon());
 }
 
 #[test]
