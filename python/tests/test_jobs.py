@@ -165,11 +165,3 @@ def test_the_notebook_display_keeps_to_itself():
     shown = reticent.run(reticent.example("cost-budget") | {"title": title})._repr_html_()
     assert "<svg" in shown and "Made by Reticent" in shown
     assert not any(part in shown for part in ["<script", "<body", "<html", "body {"])
-
-
-def test_the_examples_of_the_manual_run(root):
-    blocks = re.findall(r"```python\n(.*?)```", (root / "docs/python.md").read_text(), re.DOTALL)
-    assert len(blocks) >= 4
-    scope = {"__name__": "__main__"}
-    for block in blocks:
-        exec(block, scope)

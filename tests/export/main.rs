@@ -1,6 +1,9 @@
 //! Exports, compiled and run. They need a C compiler as `cc`.
 
+mod examples;
+mod interface;
 mod replays;
+mod rust;
 
 use reticent::{Design, ExportOptions, Problem};
 use std::path::{Path, PathBuf};
@@ -49,7 +52,8 @@ fn compile_and_run(folder: &Path, flags: &[&str]) -> String {
     output(&mut Command::new(folder.join("program")))
 }
 
-fn replay(folder: &Path, calls: usize, flags: &[&str]) {
-    let report = compile_and_run(folder, flags);
+fn replay(folder: &Path, calls: usize) -> String {
+    let report = compile_and_run(folder, &[]);
     assert!(report.starts_with(&format!("passed: {calls} of {calls} calls")), "{report}");
+    report
 }

@@ -11,7 +11,7 @@ fn replays(example: &str, changes: &[&str]) {
     options.calls = usize::MAX;
     let (folder, calls) = exported(&design(example, changes), &options);
     assert!(calls > 1, "{example} {changes:?}");
-    replay(folder.path(), calls, &[]);
+    replay(folder.path(), calls);
 }
 
 /// Each case is an example with some keys changed, for a kind of law or a path that no example takes.

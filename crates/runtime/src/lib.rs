@@ -2,6 +2,7 @@
 //!
 //! Nothing here allocates, and every loop is bounded. A law borrows its tables, which are plain
 //! slices with matrices stored row by row. Gains act as `u = -K x`.
+//! Items that the documentation hides serve Reticent's own crates, and may change.
 #![no_std]
 
 pub mod attention;
@@ -15,6 +16,7 @@ pub mod estimate;
 pub mod filtered;
 pub mod formula;
 pub mod hold;
+#[doc(hidden)]
 pub mod integrate;
 pub mod intervals;
 pub mod kalman;

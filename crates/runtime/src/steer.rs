@@ -33,6 +33,7 @@ pub struct Stage<'a> {
 }
 
 /// What can be read as [`Faces`], such as a set that owns its numbers.
+#[doc(hidden)]
 pub trait AsFaces {
     /// The set.
     fn faces(&self) -> Faces<'_>;
@@ -45,6 +46,7 @@ impl AsFaces for Faces<'_> {
 }
 
 /// What can be read as a [`Stage`].
+#[doc(hidden)]
 pub trait AsStage {
     /// The stage.
     fn stage(&self) -> Stage<'_>;

@@ -20,12 +20,14 @@ pub struct Job {
 }
 
 /// A job from its stay, its number within that, and the step at which the stay began.
+#[doc(hidden)]
 impl From<(usize, u64, i64)> for Job {
     fn from((stay, number, began): (usize, u64, i64)) -> Self {
         Self { stay, number, began }
     }
 }
 
+#[doc(hidden)]
 impl From<Job> for (usize, u64, i64) {
     fn from(job: Job) -> Self {
         (job.stay, job.number, job.began)
