@@ -100,9 +100,11 @@ def main() -> None:
 
     def row(design: str) -> str:
         problem = json.loads(design)["problem"]
-        sizes = [footprint(programs, design, more, given.emulate) for more in ([], ["--float"])]
-        cells = [f"{a / 1000:.1f} / {b / 1000:.1f}" for a, b in zip(*sizes, strict=True)]
-        return f"| `{problem['method']['name']}` | {problem['title']} | {' | '.join(cells)} |"
+        name = problem["method"]["name"]
+        precisions = [[]] if name == "event-mpc" else [[], ["--float"]]
+        sizes = [footprint(programs, design, more, given.emulate) for more in precisions]
+        cells = [" / ".join(f"{size / 1000:.1f}" for size in s) for s in zip(*sizes, strict=True)]
+        return f"| `{name}` | {problem['title']} | {' | '.join(cells)} |"
 
     designs = [line for line in DESIGNS.read_text().splitlines() if '"minmax-mpc"' not in line]
     print("| Method | Example | Flash, kB | RAM | Stack |\n|---|---|---|---|---|")

@@ -26,8 +26,13 @@ fn every_example_is_certified_verifies_and_replays_in_c() {
             );
         }
         options.float = true;
-        let (folder, calls) = exported(&design, &options);
-        replay(folder.path(), calls);
+        if summary.method == "event-mpc" {
+            let refusal = reticent::export(&design, &options).unwrap_err();
+            assert!(refusal.to_string().contains("Export it in double"));
+        } else {
+            let (folder, calls) = exported(&design, &options);
+            replay(folder.path(), calls);
+        }
 
         (options.float, options.calls) = (false, usize::MAX);
         let (folder, calls) = exported(&design, &options);

@@ -64,7 +64,7 @@ fn every_stored_design_replays_and_needs_no_allocator() {
     };
     let calls: String = names.iter().map(|name| format!("of_{name}::main();")).collect();
     let code = names.iter().map(example).collect::<String>() + &format!("fn main() {{ {calls} }}");
-    let printed = package("examples", &format!("[dependencies]\n{members}"), "main.rs", &code);
+    let printed = package("replays", &format!("[dependencies]\n{members}"), "main.rs", &code);
     assert_eq!(printed.matches("passed: ").count(), names.len(), "{printed}");
 
     let library =

@@ -17,9 +17,11 @@ static void at_a_controller(void) {
     assert(polled_controller_due(&c, 0) == a.sensor_at && a.sensor_at >= 1);
 
     due = a.sensor_at + 1;
-    assert(polled_controller_sample(&c, 0, due, due, near, &a) == POLLED_OVERDUE && a.input_count == 1);
+    assert(polled_controller_sample(&c, 0, due, due, near, &a) == POLLED_OVERDUE &&
+           a.input_count == 1);
     due = a.sensor_at;
-    assert(polled_controller_missed(&c, 0, due, due, &a) == POLLED_OVERDUE && a.sensor_at == due + 1);
+    assert(polled_controller_missed(&c, 0, due, due, &a) == POLLED_OVERDUE &&
+           a.sensor_at == due + 1);
     due = a.sensor_at;
     assert(polled_controller_sample(&c, 0, due, due, lost, &a) == POLLED_NOT_FINITE);
     assert(a.input_count == 0 && a.sensor_at == due + 1);

@@ -207,15 +207,6 @@ impl Lq {
             .then(&after.through(&select(n + m, m).block(0..m, n..size + m)));
         Self::from_joint(&Matrix::stack(&[&plant.map(), &select(n + m, size - n)]), &plant.weight())
     }
-
-    /// This continuous problem over a period `h` with a constant `delay` of any length, exactly.
-    /// The state is that of [`Lq::delayed`].
-    pub fn sample_delayed(&self, h: f64, delay: f64) -> Self {
-        match split_delay(delay, h) {
-            (0, _) => self.sample(h),
-            (pending, lag) => Self::delayed(&self.sample(lag), &self.sample(h - lag), pending),
-        }
-    }
 }
 
 /// With a step of 1/8 of the fastest time constant, later terms are below rounding.

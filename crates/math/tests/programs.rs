@@ -28,8 +28,8 @@ fn outcomes_are_statuses() {
     program.require_psd(Affine::blocks(&[&[&x, &1.0.into()], &[&1.0.into(), &x]]));
     assert_eq!(program.maximize(&x).unwrap_err(), Unsolved::Unbounded);
     assert_eq!(program.minimize(&x * f64::NAN).unwrap_err(), Unsolved::Undecided);
-    program.require_exp_at_most(&x, 20.0);
-    assert!((program.maximize(&x).unwrap().number(&x) - 20f64.ln()).abs() < 1e-6);
+    program.require_norm_at_most(&x, 20.0);
+    assert!((program.maximize(&x).unwrap().number(&x) - 20.0).abs() < 1e-6);
     program.require_norm_at_most(&x, 0.5);
     assert_eq!(program.minimize(&x).unwrap_err(), Unsolved::Infeasible);
 }

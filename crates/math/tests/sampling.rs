@@ -2,6 +2,7 @@
 
 use reticent_math::random::Random;
 use reticent_math::sampling::hold_map;
+use reticent_math::sampling::split_delay;
 use reticent_math::{Lq, Matrix, Time, lyapunov, matrix};
 
 #[test]
@@ -53,10 +54,11 @@ fn holds_compose() {
 #[test]
 fn a_delay_of_more_than_a_period_is_exact() {
     let integrator = Lq::new(matrix![0], matrix![1], matrix![1], matrix![1]);
-    let stage = integrator.sample_delayed(1.0, 1.3);
+    let (pending, lag) = split_delay(1.3, 1.0);
+    let stage = Lq::delayed(&integrator.sample(lag), &integrator.sample(1.0 - lag), pending);
     assert!((stage.map() - matrix![1, 0.3, 0.7, 0; 0, 0, 1, 0; 0, 0, 0, 1]).max_abs() < 1e-15);
     // From x = 0, the oldest command 1 ramps the state to 0.3, where it then stays.
     let cost = stage.weight().quadratic(&[0.0, 1.0, 0.0, 5.0]);
     assert!((cost - (0.009 + 0.09 * 0.7 + 0.3)).abs() < 1e-15);
-    assert_eq!(integrator.sample_delayed(0.1, 0.1 + 0.2).states(), 4);
+    assert_eq!(split_delay(0.1 + 0.2, 0.1).0, 3);
 }

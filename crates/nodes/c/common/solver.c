@@ -61,7 +61,8 @@ static bool rt_is_active(const rt_solver *s, int row) {
     return false;
 }
 
-/* Writes the part of g that lies along the active face into `step`, and returns its squared length. */
+/* Writes the part of g that lies along the active face into `step`, and returns its squared length.
+ */
 static rt_real rt_active_project(rt_solver *s, const rt_real *g) {
     const int n = s->n;
     rt_real left = s->square = rt_dot(g, g, n);
@@ -143,9 +144,12 @@ static void rt_active_remove(rt_solver *s, int position) {
     }
     for (int c = position; c < s->count; c++) {
         const rt_real a = s->r[c * n + c], b = s->r[c * n + c + 1];
-        const rt_real inverse = 1 / rt_sqrt(a * a + b * b), cosine = a * inverse, sine = b * inverse;
-        for (int j = c; j < s->count; j++) rt_rotate(s->r + j * n + c, s->r + j * n + c + 1, cosine, sine);
-        for (int j = 0; j < n; j++) rt_rotate(s->q + c * n + j, s->q + (c + 1) * n + j, cosine, sine);
+        const rt_real inverse = 1 / rt_sqrt(a * a + b * b), cosine = a * inverse,
+                      sine = b * inverse;
+        for (int j = c; j < s->count; j++)
+            rt_rotate(s->r + j * n + c, s->r + j * n + c + 1, cosine, sine);
+        for (int j = 0; j < n; j++)
+            rt_rotate(s->q + c * n + j, s->q + (c + 1) * n + j, cosine, sine);
     }
 }
 
@@ -167,7 +171,8 @@ static void rt_solver_descend(rt_solver *s, rt_real length) {
 }
 
 /* Raises the multiplier of a violated row until it holds, releasing rows on the way. */
-static int rt_solver_enforce(rt_solver *s, int row, const rt_real *normal, rt_real limit, int bound) {
+static int rt_solver_enforce(rt_solver *s, int row, const rt_real *normal, rt_real limit,
+                             int bound) {
     rt_real multiplier = 0;
     while (s->iterations < bound) {
         const rt_real slope = rt_active_resolve(s, normal);
@@ -232,7 +237,8 @@ static int rt_solve_quadratic(rt_solver *s, const rt_real *factor, const rt_real
     for (int row = 0; row < rows; row++) {
         rt_real *normal = scratch + row * n, rounding = 0;
         rt_multiply(factor, g + row * n, n, normal, n);
-        for (int i = 0; i < n; i++) rounding += RT_TOLERANCE(1e-15, 5e-7) * rt_abs(normal[i] * s->x[i]);
+        for (int i = 0; i < n; i++)
+            rounding += RT_TOLERANCE(1e-15, 5e-7) * rt_abs(normal[i] * s->x[i]);
         bounds[row] = h[row] + (rt_dot(normal, s->x, n) + rounding);
     }
     rt_solver_start(s);

@@ -38,11 +38,13 @@ static void rt_attention_take(const rt_attention *t, const rt_solver *s, rt_real
 /* Writes an input for a state of unit size, and returns the number of levels that it passes. */
 static int rt_attention_search(const rt_attention *t, const rt_real *x, rt_real *u, rt_call *c) {
     const int n = t->states, m = t->k_count / n, count = t->decays_count;
-    rt_real *linear = rt_take(c, m), *rooms = rt_take(c, count), *bounds = rt_take(c, t->normals_count / m);
+    rt_real *linear = rt_take(c, m), *rooms = rt_take(c, count),
+            *bounds = rt_take(c, t->normals_count / m);
     rt_solver s = rt_solver_in(rt_take(c, rt_solver_len(m)), c->wholes, m);
     rt_real value = 0;
     int passed = 0, level = 0;
-    for (int i = 0; i < t->p_count / n; i++) value = rt_max(rt_abs(rt_dot(t->p + i * n, x, n)), value);
+    for (int i = 0; i < t->p_count / n; i++)
+        value = rt_max(rt_abs(rt_dot(t->p + i * n, x, n)), value);
     if (t->keeps_gain) {
         rt_feedback(t->k, x, n, u, m);
         for (passed = t->assured; passed < count; passed++) {
@@ -63,7 +65,8 @@ static int rt_attention_search(const rt_attention *t, const rt_real *x, rt_real 
         const rt_real *factor = t->inverse_factors + (passed - 1) * m * m;
         const int rows = rt_attention_rows(t, passed);
         rt_multiply(t->crosses + (passed - 1) * m * n, x, n, linear, m);
-        if (rt_solve_quadratic(&s, factor, linear, t->normals, bounds, rows, c->reals) == RT_SOLVED) {
+        if (rt_solve_quadratic(&s, factor, linear, t->normals, bounds, rows, c->reals) ==
+            RT_SOLVED) {
             rt_attention_take(t, &s, u);
         }
     }

@@ -4,7 +4,8 @@ static int rt_budget_scratch_len(const rt_budget *t) {
     return rt_packed_len(t->holds.states) + t->holds.states + t->holds.inputs;
 }
 
-/* How far u is from the input of an entry, weighted as regret is. From entry 0, that is the regret. */
+/* How far u is from the input of an entry, weighted as regret is. From entry 0, that is the regret.
+ */
 static rt_real rt_budget_distance(const rt_budget *t, int entry, const rt_real *x, const rt_real *u,
                                   rt_real *gap) {
     rt_hold_input(&t->holds, entry, x, gap);
@@ -57,7 +58,8 @@ static bool rt_budget_test(const rt_budget *t, rt_account *account, const rt_rea
     const bool keep = account->is_known && regret <= allowed &&
                       (!t->aim || rt_budget_distance(t, *t->aim, x, u, scratch) <= threshold);
     if (!keep) {
-        const int entry = t->aim ? *t->aim : rt_budget_choose(t, x, account->budget, &price, scratch);
+        const int entry =
+            t->aim ? *t->aim : rt_budget_choose(t, x, account->budget, &price, scratch);
         rt_hold_input(&t->holds, entry, x, u);
         regret = rt_budget_distance(t, 0, x, u, scratch);
         if (regret > allowed) {

@@ -5,7 +5,8 @@ static rt_real rt_ceiling_room(rt_real ceiling, rt_real v, rt_real lift) {
     return v + lift > 0 ? rt_log((ceiling + lift) / (v + lift)) : RT_LARGEST;
 }
 
-/* The wait after a sample at which the function is v. Above the top level it is that level's first. */
+/* The wait after a sample at which the function is v. Above the top level it is that level's first.
+ */
 static rt_real rt_ceiling_decide(const rt_ceiling *t, bool first, rt_real v, rt_real *past) {
     const int top = t->levels_count - 1, count = t->bounds_count / 2 / t->levels_count;
     const rt_real *bounds;

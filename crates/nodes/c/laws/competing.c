@@ -73,7 +73,8 @@ static void rt_competing_react(const rt_competing *t, rt_estimate *state, rt_cal
     /* The controller's timer runs after all else in its instant. A long gap is not made up for. */
     state->due = fmax(state->due, floor(c->now) - 1000);
     while (mirrors && state->due < c->now) rt_running_step(&copy);
-    if (c->event == RT_ACKNOWLEDGED && c->delivered && mirrors) rt_running_correct(&copy, sent, c->taken);
+    if (c->event == RT_ACKNOWLEDGED && c->delivered && mirrors)
+        rt_running_correct(&copy, sent, c->taken);
     if (c->event != RT_READING) return;
     for (int i = 0; i < n; i++) {
         copy.scratch[i] = sent[i] = c->y[i];

@@ -3,7 +3,8 @@
 /* The rule must hold by this fraction, which covers rounding. */
 #define RT_DECAY_MARGIN RT_TOLERANCE(1e-12, 1e-6)
 
-/* One instant of the predicted motion. With the velocity v and p = 2Pv + x, the rule is x'p <= 0. */
+/* One instant of the predicted motion. With the velocity v and p = 2Pv + x, the rule is x'p <= 0.
+ */
 typedef struct {
     rt_real *x, *v, *p;
     rt_real gap, size_x, size_p;
@@ -190,9 +191,11 @@ static rt_real rt_decay_watch_guard(const rt_decay_watch *t, const rt_vigil *vig
 }
 
 static void rt_decay_watch_react(const rt_decay_watch *t, rt_vigil *vigil, rt_call *c) {
-    if (c->event == RT_ACKNOWLEDGED && !c->delivered) vigil->deadline = fmin(vigil->deadline, vigil->sent + 1);
+    if (c->event == RT_ACKNOWLEDGED && !c->delivered)
+        vigil->deadline = fmin(vigil->deadline, vigil->sent + 1);
     if (c->event != RT_READING) return;
-    if (vigil->is_resting && c->now < vigil->deadline && rt_decay_watch_guard(t, vigil, c->reals, c->y) < 0) {
+    if (vigil->is_resting && c->now < vigil->deadline &&
+        rt_decay_watch_guard(t, vigil, c->reals, c->y) < 0) {
         vigil->is_resting = false;
         c->action->watch_step = (vigil->deadline - vigil->sent) / 32;
         c->action->sensor_at = vigil->deadline;

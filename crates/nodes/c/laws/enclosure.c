@@ -13,7 +13,8 @@ static int rt_first_corner(const rt_enclosing *t, int row) {
 
 /* The longest wait that an input admits; zero if none. Inside the target every box must stay
  * inside. Outside, only the last box must have a lower level. */
-static int rt_enclosing_wait(const rt_enclosing *t, const rt_real *x, const rt_real *u, rt_real *centre) {
+static int rt_enclosing_wait(const rt_enclosing *t, const rt_real *x, const rt_real *u,
+                             rt_real *centre) {
     const int n = t->push_count, m = t->units_count;
     rt_real *radius = centre + n, *next = radius + n, goal;
     int wait = 0;
@@ -34,7 +35,8 @@ static int rt_enclosing_wait(const rt_enclosing *t, const rt_real *x, const rt_r
                 low = rt_min(low, middle - half);
                 high = rt_max(high, middle + half);
             }
-            more = rt_absolute_dot(spread, centre, n) + rt_dot(spread, radius, n) + rt_absolute_dot(spread + n, u, m);
+            more = rt_absolute_dot(spread, centre, n) + rt_dot(spread, radius, n) +
+                   rt_absolute_dot(spread + n, u, m);
             next[row] = (low + high) / 2;
             next[n + row] = (high - low) / 2 + more + t->push[row];
             reach = rt_abs(next[row]) + next[n + row];
@@ -75,7 +77,9 @@ static bool rt_enclosing_candidate(const rt_enclosing *t, const rt_real *x, rt_r
     cost[m] = 1;
     while (solved <= n) {
         if (loose == 0) rt_solver_start(&s);
-        if ((loose > 0 ? rt_solve_linear(&s, cost, g, h, count) : rt_solve(&s, g, h, count)) != RT_SOLVED) break;
+        if ((loose > 0 ? rt_solve_linear(&s, cost, g, h, count) : rt_solve(&s, g, h, count)) !=
+            RT_SOLVED)
+            break;
         for (int j = 0; j < m; j++) u[j] = s.x[j] * t->units[j] * size;
         solved++;
         if (loose == 0) break;
@@ -83,7 +87,8 @@ static bool rt_enclosing_candidate(const rt_enclosing *t, const rt_real *x, rt_r
         rt_solver_multipliers(&s, y, count);
         for (int row = 0; row < n; row++) {
             const int first = 2 * rt_first_corner(t, row), end = 2 * t->ends[row];
-            const bool binds = t->least_input || rt_largest(y + first, end - first) > RT_TOLERANCE(1e-9, 1e-5);
+            const bool binds =
+                t->least_input || rt_largest(y + first, end - first) > RT_TOLERANCE(1e-9, 1e-5);
             if (!binds || g[first * width + m] == 0) continue;
             loose--;
             for (int side = first; side < end; side++) {

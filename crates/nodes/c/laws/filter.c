@@ -21,7 +21,8 @@ static const rt_real *rt_filter_observe(const rt_filter *t, bool first, const rt
         rt_real steady = 0;
         if (width > 0) {
             const rt_real *row = t->aim + i * width;
-            steady = rt_dot(estimate + n, row, loads) + rt_dot(c->setpoint, row + loads, width - loads);
+            steady =
+                rt_dot(estimate + n, row, loads) + rt_dot(c->setpoint, row + loads, width - loads);
         }
         result[i] = i < n ? estimate[i] - steady : steady;
     }

@@ -7,7 +7,8 @@ static rt_real rt_following_rounded(const rt_following *t, rt_real error) {
     return rt_max(RT_MATH(ceil)(error / t->grid * RT_TOLERANCE(1 - 1e-14, 1 - 1e-6)), 1) * t->grid;
 }
 
-/* The longest wait that needs no more than the fewest transmissions; zero if the table has no plan. */
+/* The longest wait that needs no more than the fewest transmissions; zero if the table has no plan.
+ */
 static int rt_following_wait(const rt_following *t, int step, rt_real error) {
     const int width = t->steps + 1, rows = t->allowed_count / width;
     rt_real bound = rt_following_rounded(t, t->closed * rt_following_rounded(t, error) + t->push);
@@ -29,7 +30,8 @@ static int rt_following_wait(const rt_following *t, int step, rt_real error) {
 }
 
 static void rt_following_react(const rt_following *t, rt_stateless *s, rt_call *c) {
-    const int m = t->inputs_count / t->steps, n = t->k_count / m, step = rt_phase(c->taken, t->steps);
+    const int m = t->inputs_count / t->steps, n = t->k_count / m,
+              step = rt_phase(c->taken, t->steps);
     rt_real *plan = rt_take(c, t->longest * m), *error = rt_take(c, n);
     int wait;
     (void)s;

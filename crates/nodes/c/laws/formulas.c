@@ -61,8 +61,8 @@ static const double rt_tableau[7][7] = {
 };
 
 /* Moves the controller's state x on by a time. False if it escapes or is too stiff to follow. */
-static bool rt_formulas_integrate(const rt_formulas *t, rt_real *x, rt_real left, rt_real *variables,
-                                  rt_real *stack, rt_real *slopes) {
+static bool rt_formulas_integrate(const rt_formulas *t, rt_real *x, rt_real left,
+                                  rt_real *variables, rt_real *stack, rt_real *slopes) {
     const int n = t->own;
     rt_real *trial = slopes + 7 * n, step = left;
     rt_formulas_move(t, x, slopes, variables, stack);
@@ -78,7 +78,8 @@ static bool rt_formulas_integrate(const rt_formulas *t, rt_real *x, rt_real left
             rt_formulas_move(t, trial, slopes + (stage + 1) * n, variables, stack);
         }
         /* A state at rest is measured against the others, or its rounding would set the step. */
-        largest = rt_max(rt_max(rt_largest(x, n), rt_largest(trial, n)), RT_TOLERANCE(1e-280, 1e-25));
+        largest =
+            rt_max(rt_max(rt_largest(x, n), rt_largest(trial, n)), RT_TOLERANCE(1e-280, 1e-25));
         for (int i = 0; i < n; i++) {
             const rt_real size = rt_max(rt_abs(x[i]), rt_abs(trial[i])) + RT_REAL(1e-5) * largest;
             rt_real error = 0;
@@ -98,18 +99,20 @@ static bool rt_formulas_integrate(const rt_formulas *t, rt_real *x, rt_real left
 
 /* The input at the call's sample, `elapsed` ticks after the last. Unless null, `seen` is pointed at
  * the sample followed by the controller's state. */
-static const rt_real *rt_formulas_command(const rt_formulas *t, rt_time elapsed, const rt_real **seen,
-                                          rt_call *c) {
+static const rt_real *rt_formulas_command(const rt_formulas *t, rt_time elapsed,
+                                          const rt_real **seen, rt_call *c) {
     rt_real *variables = rt_take(c, t->first_own + t->own + t->parameters_count);
     rt_real *joint = rt_take(c, t->states + t->own), *state = joint + t->states;
-    rt_real *stack = rt_take(c, t->outputs_count > t->dynamics_count ? t->outputs_count : t->dynamics_count);
+    rt_real *stack =
+        rt_take(c, t->outputs_count > t->dynamics_count ? t->outputs_count : t->dynamics_count);
     rt_real *scratch = rt_take(c, 8 * t->own);
     rt_copy(variables + t->first_own + t->own, t->parameters, t->parameters_count);
     if (t->own > 0 && t->dt > 0) {
         const int steps = rt_ticks(elapsed * t->tick / t->dt);
-        for (int i = 0; i < steps && i < 1000000; i++) rt_formulas_move(t, state, state, variables, stack);
-    } else if (t->own > 0 &&
-               !rt_formulas_integrate(t, state, (rt_real)(elapsed * t->tick), variables, stack, scratch)) {
+        for (int i = 0; i < steps && i < 1000000; i++)
+            rt_formulas_move(t, state, state, variables, stack);
+    } else if (t->own > 0 && !rt_formulas_integrate(t, state, (rt_real)(elapsed * t->tick),
+                                                    variables, stack, scratch)) {
         rt_fill(state, (rt_real)NAN, t->own);
     }
     rt_copy(variables + t->first_own, state, t->own);

@@ -1,8 +1,10 @@
-/* The coordinator of a superframe. A loop's memory is its estimate, its input and its covariance. */
+/* The coordinator of a superframe. A loop's memory is its estimate, its input and its covariance.
+ */
 
 /* Corrects an estimate and the covariance of its error by a measurement, in which a missing entry
  * is NaN. Conditioning on one output at a time is elimination, so correlated noise is exact. */
-static void rt_kalman_correct(const rt_predicted *t, const rt_real *y, rt_real *estimate, rt_real *rows) {
+static void rt_kalman_correct(const rt_predicted *t, const rt_real *y, rt_real *estimate,
+                              rt_real *rows) {
     const int n = t->states, p = t->c_count / n, width = n + p + 1;
     rt_real *covariance = estimate + n + t->inputs;
     /* Row i holds output i's covariance with the state and with the outputs, then its surprise. */
@@ -65,7 +67,8 @@ static int rt_frames_decide(const rt_coordinator *all, rt_time frame, const rt_r
         const int n = block->states_count, m = block->actuators_count;
         const int pick = (int)t->costs.picks[entry * t->blocks_count + i] - first;
         for (int row = 0; row < m; row++) {
-            commands[block->actuators[row]] = 0 - rt_dot(state, block->gains + (pick * m + row) * n, n);
+            commands[block->actuators[row]] =
+                0 - rt_dot(state, block->gains + (pick * m + row) * n, n);
         }
         state += n;
         first += t->costs.blocks[2 * i + 1];
@@ -89,7 +92,8 @@ static void rt_coordinator_react(const rt_coordinator *t, rt_frame *frame, rt_ca
             if (frame->has_begun) {
                 rt_kalman_predict(each, all + each->offset, c->reals);
             } else {
-                rt_copy(all + each->offset + each->states + each->inputs, each->start, each->start_count);
+                rt_copy(all + each->offset + each->states + each->inputs, each->start,
+                        each->start_count);
             }
         }
         frame->has_begun = true;
@@ -99,7 +103,8 @@ static void rt_coordinator_react(const rt_coordinator *t, rt_frame *frame, rt_ca
     if (!t->holds) rt_fill(u, 0, own->inputs);
     rt_fill(sent, 0, own->inputs);
     for (int slot = 0; slot < t->width; slot++) {
-        const int input = t->slots[frame->entry * t->width + slot] - 1 - first, i = c->action->entry_count;
+        const int input = t->slots[frame->entry * t->width + slot] - 1 - first,
+                  i = c->action->entry_count;
         if (input < 0 || input >= own->inputs) continue;
         sent[input] = u[input] + commands[first + input];
         c->action->entries[i].input = input;

@@ -46,7 +46,8 @@ static void rt_receding_react(const rt_receding *t, rt_age *age, rt_call *c) {
         for (; step < planner->steps; step++) {
             rt_real *u = plans.result + step * size;
             rt_feedback(t->gain, c->y, t->gain_count / size, u, size);
-            for (int i = 0; i < size; i++) u[i] = rt_min(rt_max(u[i], t->lower[i % m]), t->upper[i % m]);
+            for (int i = 0; i < size; i++)
+                u[i] = rt_min(rt_max(u[i], t->lower[i % m]), t->upper[i % m]);
         }
     }
     age->missed = 0;

@@ -35,7 +35,8 @@ static void rt_solver_move_rows(rt_solver *s, const rt_real *g, const rt_real *h
         if (h[row] < least) least = h[worst = row];
     }
     for (int i = 0; i < count; i++) {
-        if (s->rows[i] >= worst && (offset < 0 || s->rows[i] - worst < offset)) offset = s->rows[i] - worst;
+        if (s->rows[i] >= worst && (offset < 0 || s->rows[i] - worst < offset))
+            offset = s->rows[i] - worst;
     }
     if (offset != 0) rt_active_reset(s);
     for (int i = 0; offset > 0 && i < count; i++) {

@@ -26,7 +26,8 @@ static int rt_cheapest_wait(const rt_reserving *t, const rt_real *products, bool
     for (int entry = own->waits_count - 1; entry >= 0; entry--) {
         const rt_real value = own->prices[entry] + rt_hold_form(&own->holds, entry, products);
         if (best >= 0 && !(value < least)) continue;
-        if (must_be_free && !rt_calendar_is_free(t, phase + own->waits[entry], own->period, c)) continue;
+        if (must_be_free && !rt_calendar_is_free(t, phase + own->waits[entry], own->period, c))
+            continue;
         best = entry;
         least = value;
     }

@@ -38,7 +38,8 @@ static void rt_varying_react(const rt_varying *t, rt_estimated *estimated, rt_ca
     for (int step = 0; step < rt_ticks(next - first); step++) {
         int entry = rt_tick_of(first) + step - t->first_tick;
         entry = entry < 0 ? 0 : entry < last ? entry : last;
-        rt_predict(t->gains + entry * n * m, t->transitions + entry * n * n, estimate, n, u, m, c->reals);
+        rt_predict(t->gains + entry * n * m, t->transitions + entry * n * n, estimate, n, u, m,
+                   c->reals);
     }
     estimated->tick = next;
     rt_apply(c, u, m);
@@ -68,13 +69,15 @@ static void rt_listed_react(const rt_listed *t, rt_stateless *s, rt_call *c) {
 
 static void rt_recalling_react(const rt_recalling *t, rt_recalled *recalled, rt_call *c) {
     const int now = rt_tick_of(c->now), m = t->inputs, outputs = c->loops[c->member].readings;
-    const int number = rt_count_below(t->firsts, t->firsts_count, now + 1) - 1, first = t->firsts[number];
+    const int number = rt_count_below(t->firsts, t->firsts_count, now + 1) - 1,
+              first = t->firsts[number];
     const rt_stretch *own = &t->stretches[number];
     rt_real *u = rt_take(c, m), *measured = rt_take(c, own->width);
     if (recalled->stretch != number) rt_fill(measured, 0, own->width);
     recalled->stretch = number;
     if (c->event == RT_SAMPLE) {
-        const int place = rt_place_of(own->measure, own->measure_count, rt_tick_of(c->taken) - first);
+        const int place =
+            rt_place_of(own->measure, own->measure_count, rt_tick_of(c->taken) - first);
         if (place >= 0) rt_copy(measured + place * outputs, c->y, outputs);
     }
     if (c->event == RT_TIMER) {

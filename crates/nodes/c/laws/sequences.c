@@ -1,6 +1,7 @@
 /* A scheduler that serves the first slot of the cheapest sequence in a table. */
 
-/* The cheapest entry from `entry` up to `end` at x; of equals, the first. Their constants ascend. */
+/* The cheapest entry from `entry` up to `end` at x; of equals, the first. Their constants ascend.
+ */
 static int rt_cheapest(const rt_costs *t, const rt_real *x, int entry, int end, rt_real *values) {
     const int width = t->blocks_count / 2;
     const rt_real *form = t->forms;
@@ -10,7 +11,8 @@ static int rt_cheapest(const rt_costs *t, const rt_real *x, int entry, int end, 
     for (int block = 0; block < width; block++) {
         const int n = t->blocks[2 * block], length = rt_packed_len(n);
         rt_monomials(x, n, products);
-        for (int i = 0; i < t->blocks[2 * block + 1]; i++, form += length) *value++ = rt_dot(products, form, length);
+        for (int i = 0; i < t->blocks[2 * block + 1]; i++, form += length)
+            *value++ = rt_dot(products, form, length);
         x += n;
     }
     for (; entry < end && t->constants[entry] < least; entry++) {

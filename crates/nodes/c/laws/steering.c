@@ -7,8 +7,10 @@ typedef struct {
     int start, written; /* The tick, and the steps whose limits have been written. */
     rt_solver solver;
     rt_real *cost, *pulled;
-    rt_real *carried; /* For each limit on the state: its normal carried back, its weights, its margin. */
-    rt_real *normals, *bounds; /* Rows in the scaled input and the excess: the set aimed at, the limits. */
+    rt_real *carried; /* For each limit on the state: its normal carried back, its weights, its
+                         margin. */
+    rt_real *normals,
+        *bounds; /* Rows in the scaled input and the excess: the set aimed at, the limits. */
 } rt_holding;
 
 static rt_holding rt_holding_from(const rt_steering *t, int start, rt_call *c) {
@@ -41,7 +43,8 @@ static rt_real rt_step_pull(const rt_step *t, rt_real *normal, int n, rt_real *w
     rt_add_combined(t->b, normal, n, weights, m);
     for (int group = 0; group < t->pushes_count; group += t->corners * n) {
         rt_real worst = -RT_LARGEST;
-        for (int i = 0; i < t->corners; i++) worst = rt_max(worst, rt_dot(normal, t->pushes + group + i * n, n));
+        for (int i = 0; i < t->corners; i++)
+            worst = rt_max(worst, rt_dot(normal, t->pushes + group + i * n, n));
         sum += worst;
     }
     rt_copy(normal, earlier, n);
@@ -55,12 +58,14 @@ static rt_real rt_holding_pull(rt_holding *h, int row, const rt_real *normal, in
     rt_real *weights = h->normals + row * (m + 1), reach = 0;
     rt_copy(h->pulled, normal, n);
     rt_fill(weights, 0, m);
-    while (steps-- > 0) reach += rt_step_pull(rt_holding_step(h, steps), h->pulled, n, weights, m, h->pulled + n);
+    while (steps-- > 0)
+        reach += rt_step_pull(rt_holding_step(h, steps), h->pulled, n, weights, m, h->pulled + n);
     return reach + rt_dot(h->pulled, h->x, n);
 }
 
 /* The same for a limit while the plant stays the same, which lets each step go on from the last. */
-static rt_real rt_holding_carry(rt_holding *h, int row, int limit, const rt_real *normal, int steps) {
+static rt_real rt_holding_carry(rt_holding *h, int row, int limit, const rt_real *normal,
+                                int steps) {
     const int n = h->plant->states, m = h->plant->units_count;
     rt_real *now = h->carried + limit * (n + m + 1), *weights = now + n, push;
     if (steps == 1) {
@@ -85,8 +90,8 @@ static void rt_holding_finish(rt_holding *h, int row, rt_real bound, rt_real on_
     h->bounds[row] = bound * factor;
 }
 
-/* The least t such that a held input keeps every limit and ends in normals x <= bounds + t, whatever
- * the disturbance. Infinite if the limits cannot be kept. */
+/* The least t such that a held input keeps every limit and ends in normals x <= bounds + t,
+ * whatever the disturbance. Infinite if the limits cannot be kept. */
 static rt_real rt_holding_excess(rt_holding *h, int steps, const rt_set *end) {
     const int n = h->plant->states, m = h->plant->units_count;
     const int first = h->plant->end_rows - end->bounds_count;
@@ -120,7 +125,8 @@ static rt_real rt_holding_excess(rt_holding *h, int steps, const rt_set *end) {
         const rt_real reach = rt_holding_pull(h, first + i, end->normals + i * n, steps);
         rt_holding_finish(h, first + i, end->bounds[i] - reach, -1);
     }
-    if (rt_solve_linear(&h->solver, h->cost, h->normals + first * (m + 1), h->bounds + first, row - first) != RT_SOLVED) {
+    if (rt_solve_linear(&h->solver, h->cost, h->normals + first * (m + 1), h->bounds + first,
+                        row - first) != RT_SOLVED) {
         return RT_INFINITY;
     }
     return h->solver.x[m];
@@ -134,7 +140,8 @@ static void rt_holding_input(const rt_holding *h, rt_real *u) {
 /* The most by which the state lies beyond a face of a set; zero if it lies within. */
 static rt_real rt_set_excess(const rt_set *set, const rt_real *x, int n) {
     rt_real most = 0;
-    for (int i = 0; i < set->bounds_count; i++) most = rt_max(most, rt_dot(set->normals + i * n, x, n) - set->bounds[i]);
+    for (int i = 0; i < set->bounds_count; i++)
+        most = rt_max(most, rt_dot(set->normals + i * n, x, n) - set->bounds[i]);
     return most;
 }
 
@@ -175,12 +182,15 @@ static void rt_tubular_react(const rt_tubular *t, rt_progress *progress, rt_call
         rt_reply(c, u, m, c->taken + steps);
         return;
     }
-    if (tick > horizon || rt_set_excess(&t->sets[t->order[tick]], c->y, t->plant.states) > RT_REAL(1e-6)) {
+    if (tick > horizon ||
+        rt_set_excess(&t->sets[t->order[tick]], c->y, t->plant.states) > RT_REAL(1e-6)) {
         c->status |= RT_OUTSIDE;
     }
     /* Every hold shorter than a safe one is safe, so doubling and halving find the longest. */
     while (safe + 1 < beyond) {
-        const int steps = safe == 0 ? 1 : 2 * safe < (safe + beyond) / 2 ? 2 * safe : (safe + beyond) / 2;
+        const int steps = safe == 0                        ? 1
+                          : 2 * safe < (safe + beyond) / 2 ? 2 * safe
+                                                           : (safe + beyond) / 2;
         const rt_real excess = rt_holding_excess(&h, steps, &t->sets[t->order[start + steps]]);
         if (excess <= 0 || (steps == 1 && excess < RT_INFINITY)) {
             rt_holding_input(&h, u);

@@ -5,6 +5,7 @@ use super::{Law, LoopLaw, acknowledged};
 use crate::frame::check::{self, require};
 use crate::frame::{Failure, Guarantee};
 use crate::scheduling::shares;
+use crate::shared::noise;
 use reticent_math::Matrix;
 use reticent_math::format::{at_most, count};
 use reticent_model::{Loop, Problem};
@@ -67,11 +68,11 @@ impl Certificate {
     fn noise_cost(&self, problem: &Problem, law: &Law) -> f64 {
         let lift = self.lift(shares::channels(problem));
         let added = |((each, part), own): ((&Loop, &LoopLaw), &LoopCertificate)| {
-            let (covariance, tick) = (each.w_covariance.as_ref()?, problem.network.tick);
-            let (w, map) =
-                (each.inputs()..each.inputs() + each.disturbances(), each.disturbance_map(tick));
-            let within = each.held_with_disturbance(tick).r.block(w.clone(), w).inner(covariance);
-            let spread = covariance.congruence(&Matrix::stack(&[&map, &map]).t());
+            each.w_covariance.as_ref()?;
+            let (covariance, within) = noise::of_tick(each, problem.network.tick);
+            // It enters the state and the estimate's error alike.
+            let row = Matrix::beside(&[&covariance, &covariance]);
+            let spread = Matrix::stack(&[&row, &row]);
             let waiting = -part.difference().inner(&spread);
             let unserved = ((1.0 - own.p) * waiting).max((1.0 - own.p - lift) * waiting);
             Some(within + own.served.inner(&spread) + unserved)

@@ -11,6 +11,7 @@ use super::model::{self, Block, Stage};
 use super::settings::Settings;
 use crate::frame::check::{self, require};
 use crate::frame::{Failure, Guarantee};
+use crate::shared::noise;
 use reticent_math::format::{at_least, at_most, number};
 use reticent_math::{Matrix, definite};
 use reticent_model::Problem;
@@ -208,7 +209,7 @@ fn claim<'a>(
             _ => law.entries.iter().zip(&certificate.next).map(rise).fold(0.0, f64::max),
         };
         let unseen = loops().map(|each| {
-            let (covariance, within) = model::noise(each, tick);
+            let (covariance, within) = noise::of_tick(each, tick);
             each.held(tick).q.inner(&covariance) + within
         });
         return Guarantee(format!(

@@ -4,6 +4,7 @@ use super::model::{self, Stage};
 use super::riccati::Cycle;
 use crate::frame::check::{self, require};
 use crate::frame::{Failure, Infeasible};
+use crate::shared::noise;
 use crate::shared::work::Work;
 use crate::shared::{fit, lqr};
 use reticent_math::format::eigenvalue;
@@ -59,7 +60,8 @@ fn sensor(each: &Loop) -> (Matrix, Matrix) {
 
 impl Filter {
     pub(super) fn new(each: &Loop, tick: f64) -> Result<Self, Infeasible> {
-        let (stage, (c, v), (mut w, _)) = (each.held(tick), sensor(each), model::noise(each, tick));
+        let (stage, (c, v), (mut w, _)) =
+            (each.held(tick), sensor(each), noise::of_tick(each, tick));
         if let Some(mode) = modes::undetectable(Time::Discrete, &stage.a, &(c.t() * &c))
             .filter(|_| each.c.is_some())
         {

@@ -3,8 +3,9 @@
 //! With actuators that hold, a loop's state is `[x; held input]` and a command is a change of input.
 
 use super::frames::Slot;
+use crate::shared::noise;
 use reticent_math::{Lq, Matrix};
-use reticent_model::{Actuator, Loop, Problem, Superframe};
+use reticent_model::{Actuator, Problem, Superframe};
 use serde::{Deserialize, Serialize};
 
 /// Where a block lies. All is counted from 0.
@@ -115,21 +116,13 @@ pub fn actuators(problem: &Problem) -> Vec<(usize, usize)> {
     loops.flat_map(|(index, each)| (0..each.inputs()).map(move |input| (index, input))).collect()
 }
 
-/// The covariance that the declared noise adds to a loop's `x` in a frame, and its cost within it.
-pub fn noise(each: &Loop, tick: f64) -> (Matrix, f64) {
-    let (n, m) = (each.states(), each.inputs());
-    let Some(w) = &each.w_covariance else { return (Matrix::zeros(n, n), 0.0) };
-    let (stage, part) = (each.held_with_disturbance(tick), m..m + w.nrows());
-    let within = stage.r.block(part.clone(), part.clone()).inner(w);
-    (w.congruence(&stage.b.block(0..n, part).t()), within)
-}
-
 /// The blocks of all loops. Terminal weights may tie further states together.
 pub fn blocks(problem: &Problem, terminal: Option<&[Matrix]>) -> Vec<Block> {
     let (mut blocks, mut first, tick) = (Vec::new(), 0, problem.network.tick);
     for (index, each) in problem.loops.iter().enumerate() {
         let lq = if holds(problem) { with_held_input(&each.held(tick)) } else { each.held(tick) };
-        let (n, map, weight, noise) = (lq.states(), lq.map(), lq.weight(), noise(each, tick).0);
+        let (n, map, weight, noise) =
+            (lq.states(), lq.map(), lq.weight(), noise::of_tick(each, tick).0);
         // The paper charges a command whether it arrives or not, which a cross weight rules out.
         let charges_commands = !holds(problem) && lq.n.max_abs() == 0.0;
         let ties = [Some(&map), Some(&weight), terminal.map(|weights| &weights[index])];
