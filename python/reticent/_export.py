@@ -47,9 +47,6 @@ def export(
     code = Export(_native.Export(load(design), lang, float, prefix, whole(calls, "calls")))
     if out is not None:
         code.write(out)
-    summary, rounding = code.summary, code.summary["float"]
-    if rounding and not rounding["covered"]:
-        warnings.warn(rounding["coverage"], stacklevel=2)
-    elif summary["status"] != "certified":
-        warnings.warn(f"{summary['status']}. {summary['guarantee']}", stacklevel=2)
+    if code.summary["status"] != "certified":
+        warnings.warn(f"{code.summary['status']}. {code.summary['guarantee']}", stacklevel=2)
     return code

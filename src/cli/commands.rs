@@ -107,11 +107,7 @@ pub fn export(given: Export) -> Result<Output, Error> {
     let out = given.out.unwrap_or_else(|| name.into());
     export.write(&out)?;
     let output = Output::new(format!("{export}Code: {}\n", out.display()), ());
-    let output = Output { json: export.to_json(), ..output };
-    Ok(match &export.float {
-        Some(float) if !float.covered => Output { warning: Some(float.coverage.clone()), ..output },
-        _ => output.judged(export.status, &export.guarantee, false),
-    })
+    Ok(Output { json: export.to_json(), ..output }.judged(export.status, &export.guarantee, false))
 }
 
 pub fn verify(path: &Path) -> Result<Output, Error> {

@@ -1,6 +1,6 @@
 //! What the generators know of a design.
 
-use super::{MARK, wrapped};
+use super::{MARK, Rounding, wrapped};
 use crate::design::Loaded;
 use crate::{Error, Hardware, Status};
 use reticent_math::format::count;
@@ -18,8 +18,11 @@ pub struct Layout<'a> {
     pub prefix: &'a str,
     pub float: bool,
     pub stations: Vec<Station>,
-    /// Paragraphs for the head of the interface.
-    remarks: Vec<String>,
+    /// The status of the code, and its guarantee or the reason that there is none.
+    pub status: Status,
+    pub guarantee: String,
+    /// What single precision changes.
+    effect: String,
 }
 
 /// The stations of one side that run one kind of part.
@@ -48,11 +51,20 @@ impl<'a> Layout<'a> {
         if float {
             stations.iter_mut().for_each(|station| station.part.round_tables());
         }
-        Ok(Self { loaded, prefix, float, stations, remarks: Vec::new() })
+        let (status, guarantee) = (Status::of(&loaded.proof), loaded.proof.sentence().into());
+        Ok(Self { loaded, prefix, float, stations, status, guarantee, effect: String::new() })
     }
 
-    pub fn remarking(self, remarks: Vec<String>) -> Self {
-        Self { remarks, ..self }
+    /// The same, with what rounding does to its guarantee.
+    pub fn judging(mut self, rounding: Option<&Rounding>) -> Self {
+        let Some(Rounding { effect, covered, coverage, .. }) = rounding else { return self };
+        if *covered {
+            self.guarantee += &format!(" {coverage}");
+        } else if self.status == Status::Certified {
+            self.status = Status::Unproven;
+            self.guarantee = format!("{coverage} In double precision it is certified.");
+        }
+        Self { effect: effect.clone(), ..self }
     }
 
     pub fn loops(&self) -> &[Loop] {
@@ -132,7 +144,7 @@ impl<'a> Layout<'a> {
 
     /// What the design is and promises, as lines that begin with `indent`.
     pub fn about(&self, indent: &str) -> String {
-        let Loaded { problem, method, design, proof } = self.loaded;
+        let Loaded { problem, method, design, .. } = self.loaded;
         let named = |(index, each): (usize, &Loop)| {
             let (readings, inputs) =
                 (count(each.outputs(), "value"), count(each.inputs(), "input"));
@@ -144,11 +156,12 @@ impl<'a> Layout<'a> {
         }
         let paragraphs = [
             problem.title.clone().unwrap_or_default(),
-            format!("{}: {}. {}", method.info().name, Status::of(proof), proof.sentence()),
+            format!("{}: {}. {}", method.info().name, self.status, self.guarantee),
             format!("It needs: {}.", Hardware::new(design.fit().hardware)),
             loops.join(" "),
+            self.effect.clone(),
         ];
-        let paragraphs = paragraphs.iter().chain(&self.remarks).filter(|text| !text.is_empty());
+        let paragraphs = paragraphs.iter().filter(|text| !text.is_empty());
         let lines = paragraphs.map(|text| wrapped(inert(text).split_whitespace(), indent));
         lines.collect::<Vec<_>>().join(&format!("\n{}\n", indent.trim_end()))
     }

@@ -8,7 +8,6 @@ mod rust;
 
 pub use rounding::Rounding;
 
-use crate::design::Loaded;
 use crate::files::{Staged, json_text};
 use crate::{Design, Error, Status};
 use layout::Layout;
@@ -62,7 +61,7 @@ impl Default for ExportOptions {
 pub struct Export {
     /// The method.
     pub method: String,
-    /// The status of the design, in double precision.
+    /// The status of the code: the design's, unless its certificate does not cover single precision.
     pub status: Status,
     /// Its guarantee, or the reason that there is none.
     pub guarantee: String,
@@ -85,8 +84,7 @@ pub fn export(design: &Design, options: &ExportOptions) -> Result<Export, Error>
         return Err(Error::Input("single precision is for C; Rust computes in double".into()));
     }
     let loaded = design.runnable()?;
-    let Loaded { method, proof, .. } = &loaded;
-    let name = method.info().name;
+    let name = loaded.method.info().name;
     let prefix = options.prefix.clone().unwrap_or_else(|| name.replace('-', "_"));
     let is_name = prefix.starts_with(|c: char| c.is_ascii_alphabetic())
         && prefix.chars().all(|c| c.is_ascii_alphanumeric() || c == '_');
@@ -98,19 +96,18 @@ pub fn export(design: &Design, options: &ExportOptions) -> Result<Export, Error>
     let layout = Layout::new(&loaded, &prefix, options.float)?;
     let record = record::calls(&loaded, &layout, options.calls)?;
     let float = options.float.then(|| Rounding::of(&loaded)).transpose()?;
-    let remarks = float.iter().flat_map(|float| [&float.effect, &float.coverage]);
-    let layout = layout.remarking(remarks.cloned().collect());
+    let layout = layout.judging(float.as_ref());
     let files = match options.language {
         Language::C => c::files(&layout, &record),
         Language::Rust => rust::files(&layout, &record),
     };
     Ok(Export {
         method: name.into(),
-        status: Status::of(proof),
-        guarantee: proof.sentence().into(),
+        status: layout.status,
+        guarantee: layout.guarantee.clone(),
         language: options.language,
         calls: record.calls,
-        prefix,
+        prefix: prefix.clone(),
         float,
         files,
     })
@@ -159,7 +156,7 @@ fn is_generated(path: &Path) -> bool {
 impl fmt::Display for Export {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         writeln!(f, "{}: {}\n{}", self.method, self.status, self.guarantee)?;
-        self.float.iter().try_for_each(|float| writeln!(f, "{}\n{}", float.effect, float.coverage))
+        self.float.iter().try_for_each(|float| writeln!(f, "{}", float.effect))
     }
 }
 

@@ -79,7 +79,7 @@ impl Rounding {
         let gap = gap(loaded)?;
         let coverage = gap.as_ref().map_or_else(
             || "The certificate's margin covers the rounded tables, but not the rounding of the arithmetic.".into(),
-            |gap| format!("The certificate does not cover the rounded tables, so the export is unproven: {gap}"),
+            |gap| format!("The certificate does not cover the rounded tables: {gap}"),
         );
         let (effect, covered) = (effect + ".", gap.is_none());
         Ok(Self { transmissions, cost, violations, state_change, effect, covered, coverage })
@@ -110,7 +110,7 @@ fn state_change([exact, rounded]: &[Trace; 2]) -> f64 {
 fn gap(loaded: &Loaded) -> Result<Option<String>, Error> {
     let Loaded { problem, method, design, proof } = loaded;
     if !proof.is_certified() {
-        return Ok(Some("so is the design.".into()));
+        return Ok(Some("the design itself is unproven.".into()));
     }
     let tables = |nodes: &Nodes| nodes.stations.iter().map(|at| at.part.tables()).collect();
     let exported = Value::Many(tables(&rounded(layout::nodes(loaded)?)));

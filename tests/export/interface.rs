@@ -108,12 +108,14 @@ fn a_design_is_verified_first() {
 fn single_precision_reports_its_effect_and_its_cover() {
     let mut options = ExportOptions::default();
     options.float = true;
-    let rounding =
-        |example| reticent::export(&design(example, &[]), &options).unwrap().float.unwrap();
+    let export = |example| reticent::export(&design(example, &[]), &options).unwrap();
     // A strict inequality has room for the rounding, and an equation has none.
-    let (roomy, tight) = (rounding("threshold"), rounding("cost-budget"));
-    assert!(roomy.covered && !tight.covered && tight.coverage.contains("unproven"));
-    for float in [roomy, tight] {
+    for (export, status) in
+        [(export("threshold"), Status::Certified), (export("cost-budget"), Status::Unproven)]
+    {
+        let (float, header) = (export.float.as_ref().unwrap(), export.files().next().unwrap().1);
+        assert_eq!((export.status, float.covered), (status, status == Status::Certified));
+        assert!(header.contains(&format!(": {status}. ")) && header.contains("typedef float"));
         assert!(0.0 < float.state_change && float.state_change < 1e-4);
         assert_eq!(float.transmissions[0], float.transmissions[1]);
     }
