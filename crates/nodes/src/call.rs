@@ -124,6 +124,7 @@ pub struct Call<'a> {
 
 impl<'a> Call<'a> {
     /// The call whose actions go to `act`.
+    #[inline]
     pub fn new(
         member: usize,
         now: Time,
@@ -140,16 +141,19 @@ impl<'a> Call<'a> {
     }
 
     /// Sends an input or a plan to this loop's actuator.
+    #[inline]
     pub fn send_input(&mut self, plan: &[f64], access: Access) {
         self.act(Action::Input { member: self.member, plan, access });
     }
 
     /// See [`Action::WakeSensor`].
+    #[inline]
     pub fn wake_sensor(&mut self, time: Time) {
         self.act(Action::WakeSensor(time));
     }
 
     /// Sets a column of this loop's trace.
+    #[inline]
     pub fn note(&mut self, column: usize, value: f64) {
         self.act(Action::Note { member: self.member, column, value });
     }

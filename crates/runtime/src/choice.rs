@@ -3,7 +3,7 @@
 //! An entry costs a constant plus one quadratic form of each block. Many entries share a form, so
 //! each form is evaluated once.
 
-use crate::dense::{dot, monomials, packed_len};
+use crate::dense::{each_product, monomials, packed_len, unrolled};
 use core::ops::Range;
 
 /// The costs of a table's entries.
@@ -48,12 +48,13 @@ impl<'a> Choice<'a> {
         let (values, products) = scratch.split_at_mut(self.form_count());
         let (mut x, mut forms, mut first) = (x, self.forms, 0);
         for &[states, count] in self.blocks {
-            let products = &mut products[..packed_len(states)];
-            monomials(&x[..states], products);
-            for value in &mut values[first..first + count] {
-                *value = dot(products, forms);
-                forms = &forms[products.len()..];
-            }
+            let values = &mut values[first..first + count];
+            unrolled!(n = states, [1 2 3 4 5 6] => {
+                let products = &mut products[..packed_len(n)];
+                monomials(&x[..n], products);
+                each_product(forms, products, values, |value, product| *value = product);
+            });
+            forms = &forms[count * packed_len(states)..];
             (x, first) = (&x[states..], first + count);
         }
         let (mut best, width) = ((entries.start, f64::INFINITY), self.blocks.len());

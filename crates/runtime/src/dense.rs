@@ -1,7 +1,26 @@
 //! Vector kernels. Matrices are stored row by row.
 
+/// Evaluates an expression in which a small size is a constant. The compiler then unrolls the loops
+/// of whatever it inlines, which is several times faster and rounds alike. A microcontroller is
+/// spared the code.
+macro_rules! unrolled {
+    ($size:ident = $value:expr => $body:expr) => {
+        unrolled!($size = $value, [1 2 3 4 5 6 7 8 9 10 11 12 13 14 15 16 17 18 19 20] => $body)
+    };
+    ($size:ident = $value:expr, [$($known:literal)*] => $body:expr) => {
+        match $value {
+            $($known if cfg!(target_pointer_width = "64") => {
+                let $size: usize = $known;
+                $body
+            })*
+            $size => $body,
+        }
+    };
+}
+pub(crate) use unrolled;
+
 /// The scalar product of two slices of one length.
-#[inline]
+#[inline(always)]
 pub fn dot(a: &[f64], b: &[f64]) -> f64 {
     let (a_blocks, a_rest) = a.as_chunks::<4>();
     let (b_blocks, b_rest) = b[..a.len()].as_chunks::<4>();
@@ -17,7 +36,7 @@ pub fn dot(a: &[f64], b: &[f64]) -> f64 {
 }
 
 /// `y += factor * x`.
-#[inline]
+#[inline(always)]
 pub fn add_scaled(y: &mut [f64], factor: f64, x: &[f64]) {
     for (y, x) in y.iter_mut().zip(x) {
         *y += factor * x;
@@ -25,10 +44,15 @@ pub fn add_scaled(y: &mut [f64], factor: f64, x: &[f64]) {
 }
 
 /// `y = M x`.
-#[inline]
 pub fn multiply(m: &[f64], x: &[f64], y: &mut [f64]) {
+    unrolled!(n = x.len() => each_product(m, &x[..n], y, |y, product| *y = product));
+}
+
+/// Hands each entry of `y` that of `M x`.
+#[inline(always)]
+pub(crate) fn each_product(m: &[f64], x: &[f64], y: &mut [f64], take: impl Fn(&mut f64, f64)) {
     for (i, y) in y.iter_mut().enumerate() {
-        *y = dot(x, &m[i * x.len()..]);
+        take(y, dot(x, &m[i * x.len()..]));
     }
 }
 
@@ -56,11 +80,8 @@ pub(crate) fn add_combined(m: &[f64], x: &[f64], y: &mut [f64]) {
 }
 
 /// `y += M x`.
-#[inline]
 pub fn multiply_add(m: &[f64], x: &[f64], y: &mut [f64]) {
-    for (i, y) in y.iter_mut().enumerate() {
-        *y += dot(x, &m[i * x.len()..]);
-    }
+    unrolled!(n = x.len() => each_product(m, &x[..n], y, |y, product| *y += product));
 }
 
 /// `u = -K x`.
@@ -72,9 +93,12 @@ pub fn feedback(k: &[f64], x: &[f64], u: &mut [f64]) {
 }
 
 /// `x'M x` for a square matrix stored in full.
-#[inline]
 pub fn quadratic(m: &[f64], x: &[f64]) -> f64 {
-    x.iter().enumerate().map(|(i, xi)| xi * dot(x, &m[i * x.len()..])).sum()
+    let mut sum = -0.0;
+    unrolled!(n = x.len() => for i in 0..n {
+        sum += x[i] * dot(&x[..n], &m[i * n..]);
+    });
+    sum
 }
 
 /// The size up to which all entries of `x` may grow while `rows x <= bounds` surely holds.
@@ -109,7 +133,7 @@ pub const fn packed_len(n: usize) -> usize {
 /// A *packed* form holds the upper triangle of a symmetric matrix in this order, with the entries
 /// off the diagonal doubled. Its value at `x` is then one [`dot`] with these products, which many
 /// forms can share.
-#[inline]
+#[inline(always)]
 pub fn monomials(x: &[f64], products: &mut [f64]) {
     let mut start = 0;
     for (i, xi) in x.iter().enumerate() {

@@ -1,6 +1,6 @@
 //! The Kalman filter, for measurements of which any may be missing.
 
-use crate::dense::{add_scaled, dot, multiply, multiply_add};
+use crate::dense::{add_scaled, dot, each_product, multiply_add, unrolled};
 
 /// The model `x+ = A x + B u + w`, `y = C x + v`, with white noises of covariance `W` and `V`.
 #[derive(Clone, Copy, Debug)]
@@ -14,6 +14,7 @@ pub struct Kalman<'a> {
 
 impl<'a> Kalman<'a> {
     /// The filter of this model.
+    #[inline]
     pub const fn new(a: &'a [f64], b: &'a [f64], c: &'a [f64], w: &'a [f64], v: &'a [f64]) -> Self {
         Self { a, b, c, w, v }
     }
@@ -32,15 +33,30 @@ impl<'a> Kalman<'a> {
         covariance: &mut [f64],
         scratch: &mut [f64],
     ) {
+        unrolled!(n = estimate.len(), [1 2 3 4 5 6] => match y.len() {
+            p if p == n => self.correct_inline(&y[..n], &mut estimate[..n], covariance, scratch),
+            _ => self.correct_inline(y, &mut estimate[..n], covariance, scratch),
+        });
+    }
+
+    #[inline(always)]
+    fn correct_inline(
+        &self,
+        y: &[f64],
+        estimate: &mut [f64],
+        covariance: &mut [f64],
+        scratch: &mut [f64],
+    ) {
         let (n, p) = (estimate.len(), y.len());
+        let covariance = &mut covariance[..n * n];
         // Row i holds output i's covariance with the state and with the outputs, then its surprise.
         let width = n + p + 1;
         let rows = &mut scratch[..p * width];
         for (i, row) in rows.chunks_exact_mut(width).enumerate() {
             let (with_state, rest) = row.split_at_mut(n);
-            multiply(covariance, &self.c[i * n..][..n], with_state);
+            each_product(covariance, &self.c[i * n..][..n], with_state, |y, product| *y = product);
             rest[..p].copy_from_slice(&self.v[i * p..][..p]);
-            multiply_add(self.c, with_state, &mut rest[..p]);
+            each_product(self.c, with_state, &mut rest[..p], |y, product| *y += product);
             rest[p] = y[i] - dot(estimate, &self.c[i * n..]);
         }
         // Conditioning on one output at a time is elimination, so correlated noise is exact.
@@ -50,9 +66,9 @@ impl<'a> Kalman<'a> {
             if variance <= 0.0 {
                 continue;
             }
-            add_scaled(estimate, row[n + p] / variance, row);
+            add_scaled(estimate, row[n + p] / variance, &row[..n]);
             for (j, line) in covariance.chunks_exact_mut(n).enumerate() {
-                add_scaled(line, -row[j] / variance, row);
+                add_scaled(line, -row[j] / variance, &row[..n]);
             }
             for (j, other) in (i + 1..).zip(later.chunks_exact_mut(width)) {
                 let before = other[n + j];
@@ -73,12 +89,25 @@ impl<'a> Kalman<'a> {
         covariance: &mut [f64],
         scratch: &mut [f64],
     ) {
+        unrolled!(n = estimate.len(), [1 2 3 4 5 6] => {
+            self.predict_inline(u, &mut estimate[..n], covariance, scratch)
+        });
+    }
+
+    #[inline(always)]
+    fn predict_inline(
+        &self,
+        u: &[f64],
+        estimate: &mut [f64],
+        covariance: &mut [f64],
+        scratch: &mut [f64],
+    ) {
         let n = estimate.len();
-        multiply(self.a, estimate, &mut scratch[..n]);
+        each_product(self.a, estimate, &mut scratch[..n], |y, product| *y = product);
         multiply_add(self.b, u, &mut scratch[..n]);
         estimate.copy_from_slice(&scratch[..n]);
         for (row, a) in scratch.chunks_exact_mut(n).zip(self.a.chunks_exact(n)) {
-            multiply(covariance, a, row);
+            each_product(covariance, a, row, |y, product| *y = product);
         }
         for i in 0..n {
             for j in 0..=i {

@@ -1,7 +1,7 @@
 //! The dual active-set iteration for quadratic programmes.
 
 use super::{FEASIBILITY, INDEPENDENCE, Solver, Status, trimmed};
-use crate::dense::{add_scaled, dot, multiply};
+use crate::dense::{add_scaled, dot, multiply, unrolled};
 
 impl Solver<'_> {
     /// Finds the point of least norm with `G x <= h`, after [`Solver::start_least_norm`].
@@ -103,12 +103,12 @@ impl Solver<'_> {
             let norm = libm::sqrt(dot(point, point));
             let (mut found, mut farthest) = (None, FEASIBILITY * norm);
             // No row farther from the origin than the point can be violated.
-            for (row, &bound) in h.iter().enumerate().filter(|(_, bound)| **bound < norm) {
-                let excess = dot(point, &g[row * n..]) - bound;
+            unrolled!(used = point.len(), [4 8 12 16] => for (row, &bound) in h.iter().enumerate().filter(|(_, bound)| **bound < norm) {
+                let excess = dot(&point[..used], &g[row * n..]) - bound;
                 if excess > farthest && !self.active.rows().contains(&row) {
                     (found, farthest) = (Some(row), excess);
                 }
-            }
+            });
             let Some(row) = found else {
                 return if norm.is_finite() { Status::Solved } else { Status::Failed };
             };
