@@ -1,11 +1,12 @@
 //! Sums, products and norms of matrices.
 
-use crate::Matrix;
+use crate::{Matrix, small};
 use reticent_runtime::dense;
 use std::ops::{Add, AddAssign, Mul, Neg, Sub, SubAssign};
 
-/// From this many multiplications on, faer's blocked product is the faster one.
-const BLOCKED_PRODUCT: usize = 200;
+/// From this many multiplications on, faer's blocked product is the faster one. For a result with
+/// many columns it is so from half as many.
+const BLOCKED_PRODUCT: usize = 400;
 
 impl Matrix {
     /// The transpose.
@@ -30,12 +31,23 @@ impl Matrix {
 
     /// `T' M T` for a symmetric `M`, exactly symmetric.
     pub fn congruence(&self, t: &Self) -> Self {
-        (t.t() * (self * t)).symmetric_part()
+        let mut result = t.t() * (self * t);
+        for i in 0..result.nrows() {
+            for j in 0..i {
+                let mean = 0.5 * (result[(i, j)] + result[(j, i)]);
+                (result[(i, j)], result[(j, i)]) = (mean, mean);
+            }
+        }
+        result
     }
 
     /// `diag(left) M diag(right)`.
     pub fn scaled(&self, left: &[f64], right: &[f64]) -> Self {
-        Self::from_fn(self.nrows(), self.ncols(), |i, j| left[i] * self[(i, j)] * right[j])
+        let (mut result, right) = (self.clone(), &right[..self.ncols()]);
+        for (i, left) in left[..self.nrows()].iter().enumerate() {
+            result.row_mut(i).iter_mut().zip(right).for_each(|(x, right)| *x = left * *x * right);
+        }
+        result
     }
 
     /// `M x`.
@@ -93,6 +105,12 @@ impl Matrix {
         self.as_slice().iter().all(|x| x.is_finite())
     }
 
+    /// Like [`Matrix::map`], in place.
+    fn mapped(mut self, f: impl Fn(f64) -> f64) -> Self {
+        self.as_mut_slice().iter_mut().for_each(|x| *x = f(*x));
+        self
+    }
+
     /// `M += factor * other`.
     pub fn add_scaled(&mut self, factor: f64, other: &Self) {
         assert_eq!(self.shape(), other.shape(), "shapes in a sum");
@@ -102,8 +120,12 @@ impl Matrix {
     fn product(&self, other: &Self) -> Self {
         assert_eq!(self.ncols(), other.nrows(), "shapes in a product");
         crate::interrupt::check();
+        let work = self.as_slice().len() * other.ncols();
+        if (1..BLOCKED_PRODUCT).contains(&work) && other.ncols() <= small::MOST_COLUMNS {
+            return small::product(self, other);
+        }
         let mut result = Self::zeros(self.nrows(), other.ncols());
-        if self.as_slice().len() * other.ncols() >= BLOCKED_PRODUCT {
+        if 2 * work >= BLOCKED_PRODUCT {
             crate::decompose::multiply(self, other, &mut result);
             return result;
         }
@@ -166,7 +188,7 @@ sums! {
 }
 
 macro_rules! products {
-    ($($left:ty),*) => {$(
+    ($($left:ty: $map:ident),*) => {$(
         impl Mul<&Matrix> for $left {
             type Output = Matrix;
             fn mul(self, other: &Matrix) -> Matrix {
@@ -184,17 +206,17 @@ macro_rules! products {
         impl Mul<f64> for $left {
             type Output = Matrix;
             fn mul(self, factor: f64) -> Matrix {
-                self.map(|x| x * factor)
+                self.$map(|x| x * factor)
             }
         }
 
         impl Neg for $left {
             type Output = Matrix;
             fn neg(self) -> Matrix {
-                self.map(|x| 0.0 - x)
+                self.$map(|x| 0.0 - x)
             }
         }
     )*};
 }
 
-products!(Matrix, &Matrix);
+products!(Matrix: mapped, &Matrix: map);

@@ -6,7 +6,12 @@ const SWEEPS: usize = 100;
 
 /// The power of two nearest to `x`, or 1 unless `x` is positive, finite and not subnormal.
 pub fn power_of_two(x: f64) -> f64 {
-    if x.is_normal() && x > 0.0 { x.log2().round().min(1022.0).exp2() } else { 1.0 }
+    if !(x.is_normal() && x > 0.0) {
+        return 1.0;
+    }
+    // Dropping the mantissa rounds down.
+    let exponent = (x * std::f64::consts::SQRT_2).to_bits() >> 52;
+    f64::from_bits(exponent.min(1023 + 1022) << 52)
 }
 
 /// The reciprocals of some scales.
@@ -22,16 +27,16 @@ pub fn similar(a: &Matrix, scales: &[f64]) -> Matrix {
 /// Scales for [`similar`] that give each row about the size of its column.
 pub fn scales(a: &Matrix) -> Vec<f64> {
     let n = a.nrows();
-    let mut scales = vec![1.0; n];
+    let (mut scales, mut back) = (vec![1.0; n], vec![1.0; n]);
     for _ in 0..SWEEPS {
         let mut changed = false;
         for i in 0..n {
             // Counting the diagonal stops a nearly triangular matrix from being scaled without end.
-            let row: f64 = (0..n).map(|j| a[(i, j)].abs() * scales[j] / scales[i]).sum();
-            let column: f64 = (0..n).map(|j| a[(j, i)].abs() * scales[i] / scales[j]).sum();
+            let row: f64 = (0..n).map(|j| a[(i, j)].abs() * scales[j] * back[i]).sum();
+            let column: f64 = (0..n).map(|j| a[(j, i)].abs() * scales[i] * back[j]).sum();
             let factor = power_of_two((row / column).sqrt());
             if column * factor + row / factor < 0.95 * (column + row) {
-                scales[i] *= factor;
+                (scales[i], back[i]) = (scales[i] * factor, back[i] / factor);
                 changed = true;
             }
         }

@@ -2,7 +2,7 @@
 //!
 //! Each returns `None` for data that are not finite, and when its iteration does not converge.
 
-use crate::{Matrix, balance};
+use crate::{Matrix, balance, small};
 use faer::linalg::solvers::Solve;
 use faer::{Accum, MatMut, MatRef, Par, Side};
 
@@ -54,6 +54,18 @@ pub(crate) fn multiply(a: &Matrix, b: &Matrix, product: &mut Matrix) {
     faer::linalg::matmul::matmul(product, Accum::Replace, view(a), view(b), 1.0, Par::Seq);
 }
 
+/// `M'M` for the matrix with these entries and so many columns, or else `M M'` for so many rows.
+pub(crate) fn gram(entries: &[f64], count: usize, of_columns: bool) -> Matrix {
+    let vectors = match of_columns {
+        true => MatRef::from_column_major_slice(entries, count, entries.len() / count),
+        false => MatRef::from_row_major_slice(entries, count, entries.len() / count),
+    };
+    let mut result = Matrix::zeros(count, count);
+    let sums = MatMut::from_row_major_slice_mut(result.as_mut_slice(), count, count);
+    faer::linalg::matmul::matmul(sums, Accum::Replace, vectors, vectors.transpose(), 1.0, Par::Seq);
+    result
+}
+
 impl Matrix {
     /// `M^-1 rhs`, or `None` if `M` is singular.
     pub fn solve(&self, rhs: &Self) -> Option<Self> {
@@ -61,6 +73,9 @@ impl Matrix {
         let sizes = self.rows().map(|row| row.iter().fold(0.0, |most, x| x.abs().max(most)));
         let rows: Vec<f64> = sizes.map(|size| balance::power_of_two(1.0 / size)).collect();
         let scale = |m: &Self| Self::from_fn(m.nrows(), m.ncols(), |i, j| rows[i] * m[(i, j)]);
+        if self.nrows() <= small::MOST_ROWS {
+            return Some(small::solve(scale(self), scale(rhs))).filter(Self::is_finite);
+        }
         let solution = view(&scale(self)).partial_piv_lu().solve(view(&scale(rhs)));
         Some(owned(solution.as_ref())).filter(Self::is_finite)
     }
@@ -72,6 +87,13 @@ impl Matrix {
 
     /// The lower triangular `L` with `M = L L'`, or `None` unless `M` is positive definite.
     pub fn cholesky(&self) -> Option<Self> {
+        let n = self.nrows();
+        if n <= small::MOST_ROWS {
+            let mut factor = self.clone();
+            (0..n).for_each(|i| factor.row_mut(i)[i + 1..].fill(0.0));
+            return (small::cholesky(factor.as_mut_slice(), n) && factor.is_finite())
+                .then_some(factor);
+        }
         view(self).llt(Side::Lower).ok().map(|factor| owned(factor.L())).filter(Self::is_finite)
     }
 

@@ -23,6 +23,7 @@ pub mod riccati;
 pub mod sampling;
 pub mod search;
 pub mod sets;
+mod small;
 pub mod whole;
 
 pub use decompose::{Complex, Eigen, Svd, SymmetricEigen};

@@ -4,6 +4,9 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 use std::fmt;
 use std::ops::{Index, IndexMut, Range};
 
+const SMALL: usize = 128;
+static ZEROS: [f64; SMALL] = [0.0; SMALL];
+
 /// A dense real matrix, stored row by row and serialised as a list of rows.
 ///
 /// Operations panic when shapes disagree, so data from outside are checked first.
@@ -24,6 +27,7 @@ macro_rules! matrix {
 
 impl Matrix {
     /// The matrix with these entries, row by row.
+    #[inline]
     pub fn new(rows: usize, columns: usize, data: Vec<f64>) -> Self {
         assert_eq!(rows * columns, data.len(), "entries of a {rows} x {columns} matrix");
         Self { rows, columns, data }
@@ -31,12 +35,19 @@ impl Matrix {
 
     /// The zero matrix.
     pub fn zeros(rows: usize, columns: usize) -> Self {
-        Self::new(rows, columns, vec![0.0; rows * columns])
+        // The allocator has a fast path for small blocks, but not for those that it must clear.
+        let data = match rows * columns {
+            length @ 0..=SMALL => ZEROS[..length].to_vec(),
+            length => vec![0.0; length],
+        };
+        Self::new(rows, columns, data)
     }
 
     /// The identity.
     pub fn identity(n: usize) -> Self {
-        Self::from_fn(n, n, |i, j| f64::from(i == j))
+        let mut identity = Self::zeros(n, n);
+        (0..n).for_each(|i| identity[(i, i)] = 1.0);
+        identity
     }
 
     /// The matrix whose entry `(i, j)` is `entry(i, j)`.
@@ -45,11 +56,11 @@ impl Matrix {
         columns: usize,
         mut entry: impl FnMut(usize, usize) -> f64,
     ) -> Self {
-        let mut data = Vec::with_capacity(rows * columns);
+        let mut matrix = Self::zeros(rows, columns);
         for i in 0..rows {
-            data.extend((0..columns).map(|j| entry(i, j)));
+            matrix.row_mut(i).iter_mut().enumerate().for_each(|(j, own)| *own = entry(i, j));
         }
-        Self { rows, columns, data }
+        matrix
     }
 
     /// The matrix with these rows, which are equally long.
@@ -77,16 +88,22 @@ impl Matrix {
     pub fn beside(blocks: &[&Self]) -> Self {
         let rows = blocks.first().map_or(0, |block| block.rows);
         assert!(blocks.iter().all(|block| block.rows == rows), "blocks of one height");
-        let data = (0..rows).flat_map(|i| blocks.iter().flat_map(move |block| block.row(i)));
-        Self::new(rows, blocks.iter().map(|block| block.columns).sum(), data.copied().collect())
+        let columns = blocks.iter().map(|block| block.columns).sum();
+        let mut data = Vec::with_capacity(rows * columns);
+        for i in 0..rows {
+            blocks.iter().for_each(|block| data.extend_from_slice(block.row(i)));
+        }
+        Self::new(rows, columns, data)
     }
 
     /// The blocks one above the other.
     pub fn stack(blocks: &[&Self]) -> Self {
         let columns = blocks.first().map_or(0, |block| block.columns);
         assert!(blocks.iter().all(|block| block.columns == columns), "blocks of one width");
-        let data = blocks.iter().flat_map(|block| &block.data).copied().collect();
-        Self::new(blocks.iter().map(|block| block.rows).sum(), columns, data)
+        let rows = blocks.iter().map(|block| block.rows).sum();
+        let mut data = Vec::with_capacity(rows * columns);
+        blocks.iter().for_each(|block| data.extend_from_slice(&block.data));
+        Self::new(rows, columns, data)
     }
 
     /// The matrix with these rows of blocks.
@@ -166,7 +183,11 @@ impl Matrix {
 
     /// A copy of a block.
     pub fn block(&self, rows: Range<usize>, columns: Range<usize>) -> Self {
-        Self::from_fn(rows.len(), columns.len(), |i, j| self[(rows.start + i, columns.start + j)])
+        let mut data = Vec::with_capacity(rows.len() * columns.len());
+        for i in rows.clone().filter(|_| !columns.is_empty()) {
+            data.extend_from_slice(&self.row(i)[columns.clone()]);
+        }
+        Self::new(rows.len(), columns.len(), data)
     }
 
     /// Overwrites the block whose first entry is `(row, column)`.

@@ -220,7 +220,12 @@ pub fn split_delay(delay: f64, period: f64) -> (usize, f64) {
 }
 
 /// The nearest whole number if `x` differs from it only by rounding, and otherwise `x`.
+#[inline]
 pub fn snap(x: f64) -> f64 {
+    // Most are whole, which a cast shows without a call.
+    if x as i64 as f64 == x {
+        return x;
+    }
     if (x - x.round()).abs() <= 1e-12 * x.abs() { x.round() } else { x }
 }
 

@@ -3,6 +3,9 @@
 use crate::Matrix;
 use std::ops::{Add, Mul, Neg, Range, Sub};
 
+/// Fewer terms are sorted quickly.
+const MANY_TERMS: usize = 20;
+
 /// A constant plus multiples of unknowns, sorted by unknown.
 #[derive(Clone, Debug, Default)]
 pub(super) struct Scalar {
@@ -21,6 +24,9 @@ impl Scalar {
             sum.constant += factor * part.constant;
             sum.terms.extend(part.terms.iter().map(|&(index, weight)| (index, factor * weight)));
         }
+        if sum.terms.len() > MANY_TERMS && sum.gather() {
+            return sum;
+        }
         sum.terms.sort_by_key(|&(index, _)| index);
         sum.terms.dedup_by(|next, kept| {
             let same = next.0 == kept.0;
@@ -30,6 +36,29 @@ impl Scalar {
             same
         });
         sum
+    }
+
+    /// Adds up the terms of each unknown without sorting, if the unknowns lie close together.
+    fn gather(&mut self) -> bool {
+        let indices = || self.terms.iter().map(|&(index, _)| index);
+        let (first, last) = (indices().min().unwrap_or(0), indices().max().unwrap_or(0));
+        if last - first > 4 * self.terms.len() {
+            return false;
+        }
+        let mut sums = vec![0.0; last + 1 - first];
+        self.terms.drain(..).for_each(|(index, weight)| sums[index - first] += weight);
+        self.terms.extend((first..).zip(sums).filter(|(_, weight)| *weight != 0.0));
+        true
+    }
+
+    /// `sum += factor * gradient`.
+    pub fn add_gradient(&self, factor: f64, sum: &mut [f64]) {
+        self.terms.iter().for_each(|&(index, weight)| sum[index] += factor * weight);
+    }
+
+    /// Its change in a step of the unknowns.
+    pub fn along(&self, step: &[f64]) -> f64 {
+        self.terms.iter().map(|&(index, weight)| weight * step[index]).sum()
     }
 
     pub fn value(&self, x: &[f64]) -> f64 {

@@ -23,6 +23,13 @@ impl Polytope {
         Self { g: Matrix::stack(&[&self.g, &other.g]), h: [&self.h[..], &other.h].concat() }
     }
 
+    /// The points of a space that lie in all these sets. Redundant rows stay.
+    pub fn common(dimension: usize, sets: &[Self]) -> Self {
+        let whole = Self::whole(dimension);
+        let rows: Vec<_> = sets.iter().chain([&whole]).map(|set| &set.g).collect();
+        Self { g: Matrix::stack(&rows), h: sets.iter().flat_map(|set| &set.h).copied().collect() }
+    }
+
     /// The pairs of a point of each.
     pub fn product(&self, other: &Self) -> Self {
         Self {

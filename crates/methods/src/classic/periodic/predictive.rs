@@ -73,23 +73,21 @@ impl Lifted {
         )?;
         let limits = Limits::new(&single, single.tick(), region)?;
         let margins = growth(&limits.x.g, &one_tick.a, &limits.pushes(), ticks);
-        let (mut stage, mut allowed) = (Lq::instant(n, size), Polytope::whole(n + size));
+        let (mut stage, mut allowed) = (Lq::instant(n, size), Vec::new());
         for tick in 0..ticks {
             let input = match actuator {
                 Actuator::Zero if tick > 0 => Matrix::zeros(m, size),
                 Actuator::Buffer => Matrix::from_fn(m, size, |i, j| f64::from(j == tick * m + i)),
                 _ => Matrix::identity(m),
             };
-            allowed =
-                allowed.intersection(&limits.x.tightened(&margins[tick]).preimage(&stage.map()));
+            allowed.push(limits.x.tightened(&margins[tick]).preimage(&stage.map()));
             if tick == 0 || actuator == Actuator::Buffer || (actuator, tick) == (Actuator::Zero, 1)
             {
-                allowed = allowed.intersection(
-                    &limits.u.preimage(&Matrix::beside(&[&Matrix::zeros(m, n), &input])),
-                );
+                allowed.push(limits.u.preimage(&Matrix::beside(&[&Matrix::zeros(m, n), &input])));
             }
             stage = stage.then(&one_tick.through(&input));
         }
+        let allowed = Polytope::common(n + size, &allowed);
         Ok(Self { stage, one_tick: one_tick.a, ticks, limits, allowed })
     }
 

@@ -172,11 +172,8 @@ impl Model {
                     return Some(programme.unknown(0.0));
                 }
                 let terms = gains.iter().map(|&(i, gain)| (gain, seen[(i, j)]));
-                let mut terms: Terms = terms.filter(|(_, weight)| *weight != 0.0).collect();
-                let own = (!terms.is_empty()).then(|| programme.unknown(0.0))?;
-                terms.push((own, -1.0));
-                programme.require_zero(terms, 0.0);
-                Some(own)
+                let terms: Terms = terms.filter(|(_, weight)| *weight != 0.0).collect();
+                (!terms.is_empty()).then(|| programme.define(terms))
             };
             unknowns.response.push((0..columns).map(coefficient).collect());
             unknowns.gains.push(gains);
@@ -214,23 +211,15 @@ impl Model {
                     .filter_map(|&row| Some((unknowns.response[row][j]?, moves[row])))
                     .collect()
             };
-            // Both hold the room that is left: what is subtracted from a bound.
-            let (mut spread, mut fixed) = (Terms::new(), 0.0);
+            let (mut parts, mut rooms, mut fixed) = (Vec::new(), Vec::new(), 0.0);
             for j in (1..free.len()).filter(|&j| boxed[j]) {
-                let terms = terms(j);
-                if terms.is_empty() {
-                    fixed -= free[j].abs();
-                    continue;
+                match terms(j) {
+                    terms if terms.is_empty() => fixed -= free[j].abs(),
+                    terms => parts.push((terms, free[j])),
                 }
-                let size = programme.unknown(0.0);
-                for sign in [1.0, -1.0] {
-                    programme
-                        .require_nonnegative(signed(&terms, sign, &[(size, 1.0)]), sign * free[j]);
-                }
-                spread.push((size, -1.0));
             }
             for &(sign, bound) in &band.sides {
-                let mut room = signed(&terms(0), -sign, &spread);
+                let mut room = signed(&terms(0), -sign, &[]);
                 for (columns, shape) in &self.shaped {
                     if columns.clone().all(|j| free[j] == 0.0 && terms(j).is_empty()) {
                         continue;
@@ -253,8 +242,9 @@ impl Model {
                     None => BACKOFF,
                 };
                 room.extend(band.scale.map(|scale| (unknowns.scales[scale], 1.0)));
-                programme.require_nonnegative(room, bound + fixed - sign * free[0] - margin);
+                rooms.push((room, bound + fixed - sign * free[0] - margin));
             }
+            programme.require_magnitudes(parts, rooms);
         }
     }
 

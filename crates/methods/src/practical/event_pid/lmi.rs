@@ -182,10 +182,12 @@ impl Form {
         let (mut program, m) = (Program::new(), self.error.nrows());
         let margin = program.scalar();
         let (matrices, form) = self.declare(&mut program, &margin);
-        let weight = given.map_or_else(|| program.symmetric(m), Affine::from);
-        if given.is_none() {
-            program.require_zero(weight.trace() - m as f64);
-        }
+        // The first entry of a free weight makes its trace that of the identity.
+        let free = || {
+            let (weight, first) = (program.symmetric(m), pick(0..1, m));
+            &weight - (weight.trace() - m as f64).times(&(first.t() * first))
+        };
+        let weight = given.map_or_else(free, Affine::from);
         let [effort, error] = self.scaled();
         program.require_psd(weight.congruence(&error) - weight.congruence(&effort) * sigma - form);
         let solution = program.maximize(&margin).ok()?;
