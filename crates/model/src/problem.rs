@@ -274,9 +274,10 @@ impl Loop {
     }
 
     /// A time as a number of ticks, rounded up to when a discrete plant can act on it.
+    #[inline]
     pub fn ticks_until(&self, time: f64, tick: f64) -> f64 {
         let ticks = snap(time / tick);
-        if self.plant.dt.is_some() { ticks.ceil() } else { ticks }
+        if self.plant.dt.is_some() && ticks as i64 as f64 != ticks { ticks.ceil() } else { ticks }
     }
 
     /// For how many ticks a transmission takes a shared channel: the longest delay, or one tick.

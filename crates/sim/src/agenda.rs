@@ -1,16 +1,17 @@
 //! The events to come, in the order in which they happen.
 
 use crate::link::Packet;
-use std::cmp::Ordering;
+use std::cmp::Reverse;
 use std::collections::{BinaryHeap, VecDeque};
 
 /// The phases of an instant.
 const PHASES: usize = 6;
-/// With fewer loops the heap alone is faster.
+/// With fewer loops a sorted list is faster than queues, as long as it has few events.
 const MANY_LOOPS: usize = 16;
+const FEW_EVENTS: usize = 32;
 
 /// The timers of one loop. Setting one again replaces it.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Timer {
     /// An actuator plays the next input of its plan, or returns to zero if it does not hold.
     Actuator,
@@ -34,49 +35,45 @@ pub struct Entry {
     pub time: f64,
     pub index: usize,
     pub happening: Happening,
+}
+
+/// What an event is, with a packet by its place in the store.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+enum Kind {
+    Ring(Timer),
+    Arrival(u32),
+    Arbitration,
+}
+
+/// An event in few bytes, ordered by its fields.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+struct Ticket {
+    /// The bits of the time, which are in its order as it is not negative; the phase; the loop.
+    order: u128,
     serial: u64,
+    kind: Kind,
 }
 
-impl Entry {
-    fn order(&self) -> (u64, u8, usize, u64) {
-        let phase = match self.happening {
-            Happening::Ring(Timer::Actuator) => 0,
-            Happening::Arrival(_) => 1,
-            Happening::Ring(Timer::Sensor | Timer::Crossing) => 2,
-            Happening::Arbitration => 3,
-            Happening::Ring(Timer::Controller) => 4,
-            Happening::Ring(Timer::Scan) => 5,
-        };
-        // Times are not negative, so their bits are in their order.
-        (self.time.to_bits(), phase, self.index, self.serial)
+impl Ticket {
+    fn time(&self) -> f64 {
+        f64::from_bits((self.order >> 64) as u64)
+    }
+
+    fn index(&self) -> usize {
+        self.order as u32 as usize
     }
 }
-
-impl Ord for Entry {
-    fn cmp(&self, other: &Self) -> Ordering {
-        other.order().cmp(&self.order())
-    }
-}
-
-impl PartialOrd for Entry {
-    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
-        Some(self.cmp(other))
-    }
-}
-
-impl PartialEq for Entry {
-    fn eq(&self, other: &Self) -> bool {
-        self.serial == other.serial
-    }
-}
-
-impl Eq for Entry {}
 
 pub struct Agenda {
-    entries: BinaryHeap<Entry>,
+    /// Events in their order, the next one last. Those that fit no list or queue are in the heap.
+    few: Vec<Ticket>,
+    heap: BinaryHeap<Reverse<Ticket>>,
+    /// The packets on their way, and the places that are free for more.
+    packets: Vec<Option<Packet>>,
+    free: Vec<u32>,
     /// Many loops that act together enter their events in order. For each phase such events stand
     /// in a queue, where they cost the same however many there are.
-    queues: Vec<VecDeque<Entry>>,
+    queues: Vec<VecDeque<Ticket>>,
     /// For each loop and timer, the serial number of the entry that counts.
     armed: Vec<[u64; 5]>,
     serial: u64,
@@ -88,57 +85,101 @@ impl Agenda {
     pub fn new(loops: usize, together: usize, end: f64) -> Self {
         let queues =
             (0..PHASES).filter(|_| together >= MANY_LOOPS).map(|_| VecDeque::new()).collect();
-        Self { entries: BinaryHeap::new(), queues, armed: vec![[0; 5]; loops], serial: 0, end }
+        let (few, heap, packets, free) = Default::default();
+        Self { few, heap, packets, free, queues, armed: vec![[0; 5]; loops], serial: 0, end }
     }
 
     /// Enters an event, unless it falls at the end of the run or later.
+    #[inline(always)]
     pub fn add(&mut self, time: f64, index: usize, happening: Happening) {
         self.serial += 1;
         if let Happening::Ring(timer) = happening {
             self.armed[index][timer as usize] = self.serial;
         }
-        if time < self.end * (1.0 - 1e-12) {
-            let entry = Entry { time, index, happening, serial: self.serial };
-            match self.queues.get_mut(usize::from(entry.order().1)) {
-                Some(queue) if queue.back().is_none_or(|last| last.order() < entry.order()) => {
-                    queue.push_back(entry)
-                }
-                _ => self.entries.push(entry),
-            }
+        if time.is_nan() || time >= self.end * (1.0 - 1e-12) {
+            return;
         }
+        let (phase, kind) = match happening {
+            Happening::Ring(timer @ Timer::Actuator) => (0, Kind::Ring(timer)),
+            Happening::Arrival(packet) => (1, Kind::Arrival(self.store(packet))),
+            Happening::Ring(timer @ (Timer::Sensor | Timer::Crossing)) => (2, Kind::Ring(timer)),
+            Happening::Arbitration => (3, Kind::Arbitration),
+            Happening::Ring(timer @ Timer::Controller) => (4, Kind::Ring(timer)),
+            Happening::Ring(timer @ Timer::Scan) => (5, Kind::Ring(timer)),
+        };
+        let order = u128::from(time.to_bits()) << 64 | (phase as u128) << 32 | index as u128;
+        let ticket = Ticket { order, serial: self.serial, kind };
+        match self.queues.get_mut(phase) {
+            Some(queue) if queue.back().is_none_or(|last| last.order <= order) => {
+                queue.push_back(ticket)
+            }
+            None if self.few.len() < FEW_EVENTS => {
+                let mut place = self.few.len();
+                self.few.push(ticket);
+                while place > 0 && self.few[place - 1].order <= order {
+                    self.few[place] = self.few[place - 1];
+                    place -= 1;
+                }
+                self.few[place] = ticket;
+            }
+            _ => self.heap.push(Reverse(ticket)),
+        }
+    }
+
+    #[inline(always)]
+    fn store(&mut self, packet: Packet) -> u32 {
+        let place = self.free.pop().unwrap_or_else(|| {
+            self.packets.push(None);
+            self.packets.len() as u32 - 1
+        });
+        self.packets[place as usize] = Some(packet);
+        place
     }
 
     pub fn cancel(&mut self, index: usize, timer: Timer) {
         self.armed[index][timer as usize] = 0;
     }
 
-    fn pop(&mut self) -> Option<Entry> {
-        let fronts =
-            self.queues.iter_mut().filter_map(|queue| Some((queue.front()?.order(), queue)));
-        match fronts.min_by_key(|(order, _)| *order) {
-            Some((order, queue)) if self.entries.peek().is_none_or(|top| order < top.order()) => {
-                queue.pop_front()
+    /// Takes the next ticket that counts.
+    #[inline(always)]
+    fn pop(&mut self) -> Option<Ticket> {
+        loop {
+            let fronts =
+                self.queues.iter_mut().filter_map(|queue| Some((queue.front()?.order, queue)));
+            let queue = fronts.min_by_key(|(order, _)| *order).map(|(_, queue)| queue);
+            let listed = queue.as_ref().map_or(self.few.last(), |queue| queue.front());
+            let ticket = match self.heap.peek() {
+                Some(Reverse(top)) if listed.is_none_or(|listed| top < listed) => {
+                    self.heap.pop()?.0
+                }
+                _ => queue.map_or_else(|| self.few.pop(), VecDeque::pop_front)?,
+            };
+            match ticket.kind {
+                Kind::Ring(timer)
+                    if self.armed[ticket.index()][timer as usize] != ticket.serial => {}
+                _ => return Some(ticket),
             }
-            _ => self.entries.pop(),
         }
     }
 
+    #[inline(always)]
     pub fn next(&mut self) -> Option<Entry> {
-        loop {
-            let entry = self.pop()?;
-            match entry.happening {
-                Happening::Ring(timer)
-                    if self.armed[entry.index][timer as usize] != entry.serial => {}
-                _ => return Some(entry),
+        let ticket = self.pop()?;
+        let happening = match ticket.kind {
+            Kind::Ring(timer) => Happening::Ring(timer),
+            Kind::Arbitration => Happening::Arbitration,
+            Kind::Arrival(place) => {
+                self.free.push(place);
+                Happening::Arrival(self.packets[place as usize].take()?)
             }
-        }
+        };
+        Some(Entry { time: ticket.time(), index: ticket.index(), happening })
     }
 
     /// Whether a sensor is to wake or a packet to arrive.
     pub fn expects_news(&self) -> bool {
-        let mut entries = self.entries.iter().chain(self.queues.iter().flatten());
         self.armed.iter().any(|timers| timers[Timer::Sensor as usize] != 0)
-            || entries.any(|entry| matches!(entry.happening, Happening::Arrival(_)))
+            || self.free.len() < self.packets.len()
     }
 
     /// The next event, unless it comes after this time.
@@ -148,10 +189,9 @@ impl Agenda {
 
     /// The time of the next event; infinite if there is none.
     pub fn next_time(&mut self) -> f64 {
-        let Some(entry) = self.next() else { return f64::INFINITY };
-        let time = entry.time;
-        self.entries.push(entry);
-        time
+        let Some(ticket) = self.pop() else { return f64::INFINITY };
+        self.heap.push(Reverse(ticket));
+        ticket.time()
     }
 }
 
@@ -161,7 +201,7 @@ mod tests {
     use reticent_math::random::Random;
 
     #[test]
-    fn queues_keep_the_order_of_the_heap() {
+    fn queues_keep_the_order_of_the_list() {
         let (mut random, mut both) =
             (Random::new(1, 0), [Agenda::new(40, 40, 1e9), Agenda::new(40, 1, 1e9)]);
         let mut now = 0.0;
@@ -172,9 +212,9 @@ mod tests {
                     [Timer::Actuator, Timer::Sensor, Timer::Controller][random.integer(0, 2)];
                 both.iter_mut().for_each(|agenda| agenda.add(time, index, Happening::Ring(timer)));
             }
-            let [first, second] = both.each_mut().map(Agenda::next);
+            let [first, second] = both.each_mut().map(Agenda::pop);
             assert_eq!(first, second);
-            now = first.map_or(now, |entry| entry.time);
+            now = first.map_or(now, |ticket| ticket.time());
         }
     }
 }

@@ -8,6 +8,8 @@ use reticent_runtime::dense;
 
 /// Draws from a box that may miss a thin set before a point between corners is taken instead.
 const REJECTIONS: usize = 100;
+/// Noise of so many entries is drawn without an allocation.
+const FEW: usize = 16;
 
 /// How a loop's `w` is made.
 pub enum Source<'a> {
@@ -77,8 +79,13 @@ impl<'a> Source<'a> {
             Self::Zero => w.fill(0.0),
             Self::Signal(signal) => signal.signal_at(step, tick, w),
             Self::Noise(factor, unit) => {
-                let units: Vec<f64> = w.iter().map(|_| unit(random)).collect();
-                dense::multiply(factor.as_slice(), &units, w);
+                let (mut few, mut many) = ([0.0; FEW], Vec::new());
+                let units = few.get_mut(..w.len()).unwrap_or_else(|| {
+                    many.resize(w.len(), 0.0);
+                    &mut many
+                });
+                units.fill_with(|| unit(random));
+                dense::multiply(factor.as_slice(), units, w);
             }
             Self::Limited { lower, upper, is_box: true, corners: true, .. } => {
                 (0..w.len())

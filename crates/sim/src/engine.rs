@@ -7,6 +7,7 @@ use crate::superframe::{SlotUse, Slots};
 use crate::{ControllerNode, Event, Hardware, Node, Options, Policy, SensorNode, Simulator, Stop};
 use reticent_math::sampling::snap;
 use reticent_model::Actuator;
+use std::mem::take;
 use std::time::{Duration, Instant};
 
 /// A run ends after this many events, plus so many per loop and tick.
@@ -20,8 +21,11 @@ pub struct World<'a> {
     pub plants: Vec<Plant<'a>>,
     pub slots: Option<Slots>,
     pub slot_uses: Vec<SlotUse>,
-    /// Room for the packets of one arbitration, with their times of arrival.
+    /// Room for the packets of one arbitration, and for them with their times of arrival.
+    queue: Vec<Packet>,
     settled: Vec<(f64, Packet)>,
+    /// The payloads of delivered packets, as room for others.
+    spare: Vec<Vec<f64>>,
     end: f64,
     cost: f64,
     escaped: Option<usize>,
@@ -55,7 +59,9 @@ impl<'a> World<'a> {
             link: Link::new(problem, hardware.joint_start),
             slots: problem.network.superframe.map(|frame| Slots::new(frame, seed, loops)),
             slot_uses: Vec::new(),
+            queue: Vec::new(),
             settled: Vec::new(),
+            spare: Vec::new(),
             agenda: Agenda::new(loops, together, end),
             stopwatch: options.timed.then_some(Duration::ZERO),
             decisions: 0,
@@ -92,6 +98,7 @@ impl<'a> World<'a> {
         }
     }
 
+    #[inline]
     pub fn handle(&mut self, policy: &mut dyn Policy, Entry { index, happening, .. }: Entry) {
         if matches!(happening, Happening::Arbitration) {
             return self.arbitrate();
@@ -110,7 +117,10 @@ impl<'a> World<'a> {
                 self.decisions += 1;
                 self.timed(|world| policy.sensor(&mut SensorNode(Node { world, index })));
             }
-            Happening::Arrival(packet) => self.deliver(policy, &packet),
+            Happening::Arrival(packet) => {
+                self.deliver(policy, &packet);
+                self.spare.push(packet.payload);
+            }
             Happening::Arbitration => {}
         }
         // Whatever happened may have changed the input, and with it the time of the crossing.
@@ -120,8 +130,9 @@ impl<'a> World<'a> {
     }
 
     fn arbitrate(&mut self) {
-        let mut settled = std::mem::take(&mut self.settled);
-        for mut packet in self.link.take_queue() {
+        let (mut queue, mut settled) = (take(&mut self.queue), take(&mut self.settled));
+        self.link.take_queue(&mut queue);
+        for mut packet in queue.drain(..) {
             let arrival = if self.slots.is_some() {
                 self.use_superframe(&mut packet)
             } else {
@@ -134,7 +145,7 @@ impl<'a> World<'a> {
         for (arrival, packet) in settled.drain(..) {
             self.agenda.add(arrival, packet.index, Happening::Arrival(packet));
         }
-        self.settled = settled;
+        (self.queue, self.settled) = (queue, settled);
     }
 
     /// Settles a packet's fate, and returns the time at which it shows.
@@ -166,10 +177,8 @@ impl<'a> World<'a> {
             self.plants[index].transmit(passage, Cargo::Sample, packet.payload.len());
             return now;
         }
-        let (u, dealt) = (
-            std::mem::take(&mut packet.payload),
-            slots.deal(index, self.plants[index].each().inputs(), now),
-        );
+        let (u, dealt) =
+            (take(&mut packet.payload), slots.deal(index, self.plants[index].each().inputs(), now));
         self.plants[index].trace.blocked += u.len() - dealt.len();
         let arrived = dealt
             .into_iter()
@@ -192,9 +201,12 @@ impl<'a> World<'a> {
         );
         self.slot_uses.push(SlotUse { now, slot, index, entry, lost });
         if !lost {
-            let mut u = self.plants[index].input_mut().to_vec();
-            u[entry] = value;
-            self.actuate(index, &u);
+            let plant = &mut self.plants[index];
+            plant.input_mut()[entry] = value;
+            plant.plan.clear();
+            if self.hardware.actuator == Actuator::Zero {
+                self.set(index, Timer::Actuator, now + 1.0);
+            }
         }
         !lost
     }
@@ -242,7 +254,9 @@ impl<'a> World<'a> {
     }
 
     pub fn catch_up(&mut self, index: usize) {
-        self.cost += self.plants[index].advance(self.now, self.end);
+        if self.plants[index].time() != self.now {
+            self.cost += self.plants[index].advance(self.now, self.end);
+        }
         if self.plants[index].escaped {
             self.escaped.get_or_insert(index);
         }
@@ -258,7 +272,11 @@ impl<'a> World<'a> {
         );
     }
 
-    pub fn request(&mut self, index: usize, cargo: Cargo, payload: Vec<f64>, access: Access) {
+    /// Asks for a channel for some values, or else for what the loop's sensor reads.
+    pub fn request(&mut self, index: usize, cargo: Cargo, values: Option<&[f64]>, access: Access) {
+        let mut payload = self.spare.pop().unwrap_or_default();
+        payload.clear();
+        payload.extend_from_slice(values.unwrap_or_else(|| self.plants[index].reading()));
         if self.link.waiting.is_empty() {
             self.agenda.add(self.now, 0, Happening::Arbitration);
         }
@@ -282,7 +300,7 @@ impl<'a> World<'a> {
         );
         plant.input_mut().copy_from_slice(first);
         plant.plan.clear();
-        plant.plan.extend(rest.rchunks_exact(first.len()).flatten());
+        rest.rchunks(first.len()).for_each(|input| plant.plan.extend_from_slice(input));
         if self.hardware.actuator == Actuator::Zero || !rest.is_empty() {
             self.set(index, Timer::Actuator, self.now + 1.0);
         }

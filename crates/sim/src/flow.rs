@@ -12,7 +12,7 @@ const REMEMBERED: usize = 16;
 
 /// How the state moves over one span, and what that costs.
 pub(crate) enum Span<'a> {
-    /// The map and the cost, both on `[x; u]`, or on `[x; u; w]` if there is a disturbance.
+    /// The map and the cost, each on `[x; u]`, or on `[x; u; w]` if a disturbance enters it.
     Linear { map: Matrix, weight: Matrix },
     /// The true parameters after the other variables, the weight of `[x; u]`, and the length.
     Formulas {
@@ -37,7 +37,11 @@ impl<'a> Span<'a> {
         }
         let disturbed = disturbed || each.tracking.is_some();
         let stage = if disturbed { each.held_with_disturbance(length) } else { each.held(length) };
-        Self::Linear { map: stage.map(), weight: stage.weight() }
+        // In a single step the disturbance has no time to cost anything.
+        let (weight, used) = (stage.weight(), each.states() + each.inputs());
+        let is_free = weight.rows().skip(used).flatten().all(|&entry| entry == 0.0);
+        let weight = if is_free { weight.block(0..used, 0..used) } else { weight };
+        Self::Linear { map: stage.map(), weight }
     }
 
     /// Writes the state at the end, from `[x; u; w]` at the start, and returns the cost of the
@@ -48,8 +52,8 @@ impl<'a> Span<'a> {
                 (each, formulas, variables, weight, *length)
             }
             Self::Linear { map, weight } => {
-                let joint = &joint[..map.ncols()];
-                dense::multiply(map.as_slice(), joint, next);
+                dense::multiply(map.as_slice(), &joint[..map.ncols()], next);
+                let joint = &joint[..weight.ncols()];
                 return match steady {
                     [] => dense::quadratic(weight.as_slice(), joint),
                     _ => weight.quadratic(

@@ -83,9 +83,9 @@ impl<'a> Link<'a> {
         }
     }
 
-    /// Takes the waiting packets, in the order in which they are served.
-    pub fn take_queue(&mut self) -> Vec<Packet> {
-        let mut queue = std::mem::take(&mut self.waiting);
+    /// Moves the waiting packets to an empty queue, in the order in which they are served.
+    pub fn take_queue(&mut self, queue: &mut Vec<Packet>) {
+        std::mem::swap(queue, &mut self.waiting);
         let rank = |packet: &Packet| match packet.access {
             Access::Channel(_) => f64::NEG_INFINITY,
             // Adding zero makes -0 and 0 one priority.
@@ -95,7 +95,6 @@ impl<'a> Link<'a> {
         if !self.free_from.is_empty() {
             queue.sort_by(|a, b| rank(a).total_cmp(&rank(b)).then(a.index.cmp(&b.index)));
         }
-        queue
     }
 
     /// Sends a packet if it gets a channel. The packets of one loop and instant travel together.

@@ -45,6 +45,7 @@ impl Node<'_, '_> {
 
     /// Sets a column of the trace, by its place in [`Policy::notes`](crate::Policy::notes). It
     /// keeps the value until it is set again.
+    #[inline]
     pub fn note(&mut self, column: usize, value: f64) {
         self.world.plants[self.index].notes[column] = value;
     }
@@ -55,24 +56,24 @@ pub struct SensorNode<'n, 'w>(pub(crate) Node<'n, 'w>);
 
 impl SensorNode<'_, '_> {
     /// What it measures: the state, or the outputs if the loop has a `C`, with any noise.
+    #[inline]
     pub fn state(&self) -> &[f64] {
         self.world.plants[self.index].reading()
     }
 
     /// Sends the state to the controller.
     pub fn send_state(&mut self, access: Access) {
-        let payload = self.state().to_vec();
-        self.0.world.request(self.0.index, Cargo::Sample, payload, access);
+        self.0.world.request(self.0.index, Cargo::Sample, None, access);
     }
 
     /// Sends anything else to the controller.
     pub fn send(&mut self, payload: &[f64], access: Access) {
-        self.0.world.request(self.0.index, Cargo::Sample, payload.to_vec(), access);
+        self.0.world.request(self.0.index, Cargo::Sample, Some(payload), access);
     }
 
     /// Sends an input to the actuator, for a controller that sits at the sensor.
     pub fn send_input(&mut self, u: &[f64], access: Access) {
-        self.0.world.request(self.0.index, Cargo::Input, u.to_vec(), access);
+        self.0.world.request(self.0.index, Cargo::Input, Some(u), access);
     }
 
     /// Wakes this sensor at a time in ticks, in place of any earlier wish.
@@ -126,7 +127,7 @@ impl ControllerNode<'_, '_> {
             self.node.world.plants[self.node.index].trace.count(Cargo::Input, u.len());
             self.apply(u);
         } else {
-            self.node.world.request(self.node.index, Cargo::Input, u.to_vec(), Access::Fair);
+            self.node.world.request(self.node.index, Cargo::Input, Some(u), Access::Fair);
         }
     }
 

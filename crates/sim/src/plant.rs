@@ -137,11 +137,14 @@ impl<'a> Plant<'a> {
         &self.joint[..self.next.len()]
     }
 
-    /// What the sensor gives at a state, during this tick.
-    fn measure(each: &Loop, noise: Option<&[f64]>, x: &[f64]) -> Vec<f64> {
-        let mut y = each.c.as_ref().map_or_else(|| x.to_vec(), |c| c.apply(x));
-        dense::add_scaled(&mut y, 1.0, noise.unwrap_or_default());
-        y
+    /// Writes what the sensor gives at a state, during this tick.
+    fn measure(each: &Loop, noise: Option<&[f64]>, x: &[f64], y: &mut Vec<f64>) {
+        y.resize(each.outputs(), 0.0);
+        match &each.c {
+            Some(c) => dense::multiply(c.as_slice(), x, y),
+            None => y.copy_from_slice(x),
+        }
+        dense::add_scaled(y, 1.0, noise.unwrap_or_default());
     }
 
     /// Takes the caller's word for what the sensor reads now. From here on the plant is not moved.
@@ -160,14 +163,13 @@ impl<'a> Plant<'a> {
 
     pub fn read_sensor(&mut self) {
         if !self.observed && (self.noise.is_some() || self.each().c.is_some()) {
-            self.reading = Some(Self::measure(
-                self.each(),
-                self.noise.as_ref().map(|(v, _)| &v[..]),
-                self.state(),
-            ));
+            let (x, noise) =
+                (&self.joint[..self.next.len()], self.noise.as_ref().map(|(v, _)| &v[..]));
+            Self::measure(self.prepared.each, noise, x, self.reading.get_or_insert_default());
         }
     }
 
+    #[inline]
     pub fn reading(&self) -> &[f64] {
         self.reading.as_deref().unwrap_or(self.state())
     }
@@ -242,7 +244,9 @@ impl<'a> Plant<'a> {
         let before = self.trace.cost;
         while self.now < time && !self.escaped {
             reticent_math::interrupt::check();
-            let stop = (self.now.floor() + 1.0).min(time);
+            // A cast rounds down without a call.
+            let next_tick = (self.now as i64 + 1) as f64;
+            let stop = next_tick.min(time);
             let (phase, length) = (self.phase, stop - self.now);
             let span = match length {
                 1.0 => &phase.one_tick,
@@ -259,7 +263,7 @@ impl<'a> Plant<'a> {
             self.trace.cost += cost;
             self.joint[..self.next.len()].copy_from_slice(&self.next);
             self.now = stop;
-            if stop.fract() == 0.0 && stop < end {
+            if stop == next_tick && stop < end {
                 self.disturb();
             }
         }
@@ -292,8 +296,10 @@ impl<'a> Plant<'a> {
         let (u, w) = rest.split_at(self.prepared.each.inputs());
         let left = self.now.floor() + 1.0 - self.now;
         let (each, noise) = (self.prepared.each, self.noise.as_ref().map(|(v, _)| &v[..]));
+        let mut y = Vec::new();
         let holds = |ticks: f64| {
-            guard(&Self::measure(each, noise, &self.flow.state_after(x, u, w, ticks))) < 0.0
+            Self::measure(each, noise, &self.flow.state_after(x, u, w, ticks), &mut y);
+            guard(&y) < 0.0
         };
         search::first_failure(step, left, 1e-10, holds).map(|ticks| self.now + ticks)
     }
