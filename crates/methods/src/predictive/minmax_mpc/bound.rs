@@ -4,7 +4,7 @@ use super::Objective;
 use super::model::{Hold, Model};
 use super::tree::{History, extended};
 use reticent_math::Matrix;
-use reticent_runtime::dense::add_scaled;
+use reticent_runtime::dense::{add_scaled, dot, multiply};
 
 /// A fork forgets its forms once they hold more numbers than this.
 const MOST_KEPT: usize = 50_000;
@@ -93,6 +93,30 @@ impl Weights {
         }
     }
 
+    /// The value of that form at `[x; u]`, which costs far less than the form.
+    pub fn value(
+        &mut self,
+        model: &Model<'_>,
+        choices: &[Vec<usize>],
+        number: usize,
+        joint: &[f64],
+        scratch: &mut [f64],
+    ) -> f64 {
+        let branches = match self {
+            Self::Tail(cost) => return cost.quadratic(joint),
+            Self::Fork(branches, _) => branches,
+        };
+        let (later, choice) = (number / choices[0].len(), number % choices[0].len());
+        let (hold, mut sum) = (&model.holds[choices[0][choice]], 0.0);
+        for (arrived, branch) in branches.iter_mut().enumerate() {
+            let Some((weight, rest)) = branch else { continue };
+            let after = rest.recall(model, &choices[1..], later, scratch);
+            let given = if arrived == 1 { &joint[..model.states] } else { joint };
+            sum += least_from(hold, (*weight, after), given, scratch);
+        }
+        sum
+    }
+
     /// That form, worked out only if it is not known.
     fn recall(
         &mut self,
@@ -155,6 +179,38 @@ fn step_back(
         }
         add_scaled(sum, 1.0, form);
     }
+}
+
+/// The least cost of a hold and of what follows, over the entries of `[x; u]` that are not given.
+fn least_from(
+    hold: &Hold,
+    (weight, after): (f64, &[f64]),
+    given: &[f64],
+    scratch: &mut [f64],
+) -> f64 {
+    let (size, known) = (hold.map.nrows(), given.len());
+    // The cost is a form in a 1, which stands for the given entries, and in the free ones.
+    let order = 1 + size - known;
+    let (form, rest) = scratch.split_at_mut(order * order);
+    let (moved, rest) = rest.split_at_mut(order * size);
+    let image = |m: &Matrix, i: usize, k: usize| match k {
+        0 => dot(given, m.row(i)),
+        _ => m[(i, known + k - 1)],
+    };
+    for k in 0..order {
+        (0..size).for_each(|i| moved[k * size + i] = image(&hold.map, i, k));
+        multiply(after, &moved[k * size..][..size], &mut rest[..size]);
+        for l in 0..=k {
+            let own = match k {
+                0 => (0..known).map(|i| given[i] * image(&hold.weight, i, 0)).sum(),
+                _ => image(&hold.weight, known + k - 1, l),
+            };
+            let entry = weight * own + dot(&rest[..size], &moved[l * size..]);
+            (form[k * order + l], form[l * order + k]) = (entry, entry);
+        }
+    }
+    minimise_over_input(form, order, 1);
+    form[0]
 }
 
 /// `form += T'MT`, without the allocations that would dominate at this size.

@@ -5,7 +5,7 @@ use super::model::{Model, Situation};
 use super::tree::{Plan, Tree};
 use super::{Law, cone, gains};
 use crate::frame::{Failure, Single};
-use reticent_runtime::dense::{add_scaled, dot, monomials, packed_len, quadratic};
+use reticent_runtime::dense::{add_scaled, dot, monomials, packed_len};
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
@@ -143,7 +143,7 @@ impl<'a> Controller<'a> {
         let (mut products, mut scratch) =
             (vec![0.0; packed_len(joint.len())], vec![0.0; 3 * joint.len().pow(2)]);
         monomials(&joint, &mut products);
-        let (mut cuts, mut programmes) = (Vec::new(), 0);
+        let (mut cuts, mut programmes) = (Vec::<Weights>::new(), 0);
         let (shifted, mut intervals) = (self.plan.intervals.clone(), self.plan.intervals.clone());
         if self.model.affords(now.tokens, &shifted) {
             cuts.extend(self.solve(tree, &shifted, best, &mut programmes));
@@ -174,11 +174,16 @@ impl<'a> Controller<'a> {
             if intervals == shifted || !self.model.affords(now.tokens, &intervals) {
                 continue;
             }
-            if let Some(cut) = cuts.get_mut(seen) {
-                cut.form(&self.model, &self.choices, number, &mut scratch);
-                let bound = bound.max(quadratic(&scratch, &joint));
-                if bound < *best {
-                    open.push(entry(bound, number, seen + 1));
+            if seen < cuts.len() {
+                // Every cut that is known is tried before the sequence goes back to the heap.
+                let mut bound = bound;
+                let stays = cuts[seen..].iter_mut().all(|cut| {
+                    let value = cut.value(&self.model, &self.choices, number, &joint, &mut scratch);
+                    bound = bound.max(value);
+                    bound < *best * (1.0 - GAIN)
+                });
+                if stays {
+                    open.push(entry(bound, number, cuts.len()));
                 }
             } else {
                 let tree = Tree::new(&self.model, now, &intervals);
