@@ -216,7 +216,10 @@ impl Search<'_> {
         let execution = outcome.map_err(|reason| self.refusal.get_or_insert(reason).len()).ok()?;
 
         let (transmissions, cost) = (execution.trace.transmissions(), execution.trace.cost());
-        let seeds = 1..=TUNING_SEEDS.min(self.allowance.others.len() as u64);
+        // Other seeds cannot save a design that fails on its own.
+        let passes = cost <= self.allowance.cost && execution.violations.count == 0;
+        let seeds =
+            1..=if passes { TUNING_SEEDS.min(self.allowance.others.len() as u64) } else { 0 };
         let runs: Vec<_> =
             seeds.map(|later| rerun(&problem, &execution, self.allowance, later)).collect();
         let in_the_mean = runs.iter().all(|run| run.2)
@@ -225,7 +228,7 @@ impl Search<'_> {
             settings,
             transmissions,
             cost,
-            within: cost <= self.allowance.cost && execution.violations.count == 0 && in_the_mean,
+            within: passes && in_the_mean,
             certified: execution.proof.is_certified(),
             mean_transmissions: runs.iter().fold(transmissions as f64, |sum, run| sum + run.0)
                 / (runs.len() + 1) as f64,
