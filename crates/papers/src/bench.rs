@@ -7,8 +7,9 @@ use reticent_model::Problem;
 use std::hint::black_box;
 use std::time::Instant;
 
-const BATCHES: usize = 7;
-const BATCH_SECONDS: f64 = 0.02;
+const BATCHES: usize = 15;
+const BATCH_SECONDS: f64 = 0.002;
+const MOST_SECONDS: f64 = 1.0;
 
 /// Seconds for the design of a paper's main cases, and for one decision.
 #[derive(Clone, Copy, Debug)]
@@ -21,24 +22,21 @@ pub struct Times {
     pub python: Option<(f64, f64)>,
 }
 
-/// The seconds of one call: the median over some batches, or one run of a slow call.
+/// The seconds of one call: the least over some batches, which other work disturbs least. A slow
+/// call gets fewer.
 pub fn seconds<T>(mut call: impl FnMut() -> T) -> f64 {
     let mut batch = |calls: usize| {
         let start = Instant::now();
         (0..calls).for_each(|_| drop(black_box(call())));
         start.elapsed().as_secs_f64()
     };
-    let mut calls = 1;
-    loop {
-        match batch(calls) {
-            time if time > 1.0 => return time / calls as f64,
-            time if time > BATCH_SECONDS => break,
-            _ => calls *= 4,
-        }
+    let (mut calls, mut first) = (1, batch(1));
+    while first < BATCH_SECONDS {
+        calls *= 2;
+        first = batch(calls);
     }
-    let mut times: Vec<f64> = (0..BATCHES).map(|_| batch(calls) / calls as f64).collect();
-    times.sort_by(f64::total_cmp);
-    times[BATCHES / 2]
+    let more = (BATCHES - 1).min((MOST_SECONDS / first) as usize);
+    (0..more).map(|_| batch(calls)).fold(first, f64::min) / calls as f64
 }
 
 /// The seconds for the design of a problem and its check, which must pass.

@@ -1,10 +1,10 @@
 //! `reticent-papers NAME FILE` prints a paper's figures as JSON. `--bench` times the methods.
-//! `--riccati`, `--qp` and `--qp-of` serve the scripts that set the solvers beside others.
+//! `--kernel`, `--qp` and `--qp-of` serve the scripts that set the solvers beside others.
 
-use reticent_papers::{Error, bench, figures, qp, riccati};
+use reticent_papers::{Error, bench, figures, kernels, qp};
 use std::process::ExitCode;
 
-const USAGE: &str = "usage: reticent-papers NAME FILE | --bench [NAME...] | --riccati FILE | --qp FILE | --qp-of PROBLEM";
+const USAGE: &str = "usage: reticent-papers NAME FILE | --bench [NAME...] | --kernel FILE | --qp FILE | --qp-of PROBLEM";
 
 fn run(arguments: &[String]) -> Result<(), Error> {
     let read = |path: &String| {
@@ -13,7 +13,7 @@ fn run(arguments: &[String]) -> Result<(), Error> {
     };
     match arguments {
         [flag, names @ ..] if flag == "--bench" => bench::print(names)?,
-        [flag, file] if flag == "--riccati" => println!("{:#}", riccati::solve_all(&read(file)?)?),
+        [flag, file] if flag == "--kernel" => println!("{}", kernels::solve(&read(file)?)?),
         [flag, file] if flag == "--qp" => println!("{}", qp::solve_all(&read(file)?)?),
         [flag, file] if flag == "--qp-of" => println!("{}", qp::of_example(&read(file)?, 12)?),
         [name, file] => {
