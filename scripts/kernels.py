@@ -116,7 +116,7 @@ def hard_riccati(programs: Path, file: Path) -> None:
         own, solve = solved(programs, case), partial(RICCATI[case["kind"]], a, b, q, r)
         judge = partial(residual, case["kind"], a, b, q, r)
         residuals = judge(np.array(own["answer"])) if own["answer"] else "none", judge(solve())
-        name = case["source"].split("), ")[-1][:24]
+        name = " ".join(case["source"].split("), ")[-1].split()[:2]).rstrip(",")
         row(name, len(a), *residuals, duration(own["seconds"]), duration(seconds(solve)))
 
 
