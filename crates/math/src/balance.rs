@@ -48,7 +48,7 @@ pub fn scales(a: &Matrix) -> Vec<f64> {
 }
 
 /// Scales of the state that balance the Hamiltonian `[A G; Q A']` and keep its structure.
-pub fn hamiltonian_scales(a: &Matrix, g: &Matrix, q: &Matrix) -> Vec<f64> {
+pub(crate) fn hamiltonian_scales(a: &Matrix, g: &Matrix, q: &Matrix) -> Vec<f64> {
     let n = a.nrows();
     let both = scales(&Matrix::blocks(&[&[a, g], &[q, &a.t()]]));
     (0..n).map(|i| power_of_two((both[i] / both[n + i]).sqrt())).collect()

@@ -144,7 +144,7 @@ impl Matrix {
     }
 
     /// The singular values, descending.
-    pub fn singular_values(&self) -> Option<Vec<f64>> {
+    pub(crate) fn singular_values(&self) -> Option<Vec<f64>> {
         let (m, size) = self.normalised()?;
         Some(view(&m).singular_values().ok()?.iter().map(|value| value * size).collect())
     }

@@ -38,7 +38,7 @@ pub fn undetectable(time: Time, a: &Matrix, q: &Matrix) -> Option<Mode> {
 
 /// Whether the weight `Q` is blind to a mode on the boundary of stability. Such a mode can be
 /// damped ever more slowly for ever less cost, so no stabilising gain is optimal.
-pub fn unseen_on_boundary(time: Time, a: &Matrix, q: &Matrix) -> bool {
+pub(crate) fn unseen_on_boundary(time: Time, a: &Matrix, q: &Matrix) -> bool {
     unreachable_part(&a.t(), q).is_some_and(|(_, block)| {
         let size = boundary_scale(time, a, &block);
         block.eigenvalues().is_some_and(|values| {

@@ -13,7 +13,7 @@ pub enum Time {
 
 impl Time {
     /// How far an eigenvalue lies inside the stable region; negative outside.
-    pub fn margin_of(self, eigenvalue: Complex) -> f64 {
+    pub(crate) fn margin_of(self, eigenvalue: Complex) -> f64 {
         match self {
             Self::Continuous => -eigenvalue.re,
             Self::Discrete => 1.0 - eigenvalue.norm(),

@@ -13,7 +13,7 @@ pub const TOML_VALUES: usize = 10_000_000;
 /// The keys and values of a JSON file.
 pub const JSON_VALUES: usize = 50_000_000;
 /// The bytes to which a compressed variable may grow. All of a file's may take four times as many.
-pub const UNPACKED_BYTES: u64 = 256 << 20;
+pub(crate) const UNPACKED_BYTES: u64 = 256 << 20;
 /// The variables of a `.mat` file.
 pub const VARIABLES: usize = 10_000;
 /// The depth of its structs.
@@ -22,11 +22,11 @@ pub const STRUCT_DEPTH: usize = 16;
 pub const NAME_BYTES: usize = 4096;
 
 /// The size of a number. Larger ones would overflow when squared a few times.
-pub const NUMBER: f64 = 1e60;
+pub(crate) const NUMBER: f64 = 1e60;
 /// The numbers in one matrix, and in the plants and weights of all loops.
 pub const ENTRIES: usize = 20_000_000;
 /// The numbers in all else that the loops hold, such as sets, steps and formulas.
-pub const OTHER_ENTRIES: usize = 50_000_000;
+pub(crate) const OTHER_ENTRIES: usize = 50_000_000;
 /// The states, inputs, disturbances or outputs of one loop.
 pub const DIMENSIONS: usize = 500;
 /// The variables of a plant of formulas.
@@ -51,7 +51,7 @@ pub const WINDOWS: usize = 100_000;
 /// The ticks of a run.
 pub const TICKS: f64 = 2e6;
 /// The numbers in the traces of all loops.
-pub const RECORDED: f64 = 4e8;
+pub(crate) const RECORDED: f64 = 4e8;
 
 /// The points of a sweep, and its shards.
 pub const POINTS: usize = 100_000;

@@ -148,7 +148,7 @@ impl<'a> Call<'a> {
 
     /// See [`Action::WakeSensor`].
     #[inline]
-    pub fn wake_sensor(&mut self, time: Time) {
+    pub(crate) fn wake_sensor(&mut self, time: Time) {
         self.act(Action::WakeSensor(time));
     }
 

@@ -52,7 +52,7 @@ impl Scalar {
     }
 
     /// `sum += factor * gradient`.
-    pub fn add_gradient(&self, factor: f64, sum: &mut [f64]) {
+    pub(crate) fn add_gradient(&self, factor: f64, sum: &mut [f64]) {
         self.terms.iter().for_each(|&(index, weight)| sum[index] += factor * weight);
     }
 

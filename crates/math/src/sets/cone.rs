@@ -42,7 +42,7 @@ fn normalise(x: &mut [f64]) {
 
 impl Cone {
     /// The cone `normal'x <= 0` for all the normals. `None` if it is too complex.
-    pub fn bounded_by(
+    pub(crate) fn bounded_by(
         normals: impl ExactSizeIterator<Item = Vec<f64>>,
         dimension: usize,
     ) -> Option<Self> {

@@ -249,7 +249,7 @@ impl<M: LoopMethod> Method for EachLoop<M> {
 
 impl Guarantee {
     /// One guarantee from one for each loop.
-    pub fn of_loops(problem: &Problem, claims: &[Self]) -> Self {
+    fn of_loops(problem: &Problem, claims: &[Self]) -> Self {
         if let [first, rest @ ..] = claims
             && rest.iter().all(|claim| claim == first)
         {

@@ -92,7 +92,7 @@ impl Planner {
 
     /// After a failure: says so, and drops the `elapsed` steps that were played from the last plan, if
     /// there `is_planned` one. Returns the inputs of the steps that this leaves open.
-    pub fn fall_back<'p>(
+    pub(crate) fn fall_back<'p>(
         &self,
         is_planned: &mut bool,
         elapsed: usize,

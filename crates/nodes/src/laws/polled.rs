@@ -59,7 +59,7 @@ impl<'a> Call<'a> {
     }
 
     /// Answers a polled sample with an input or a plan, and asks for the next at this time.
-    pub fn reply(&mut self, plan: &[f64], next: Time) {
+    pub(crate) fn reply(&mut self, plan: &[f64], next: Time) {
         self.send_input(plan, Access::Fair);
         self.wake_sensor(next);
     }

@@ -66,7 +66,7 @@ impl Corridor {
     }
 
     /// The least bounds that any schedule attains, or why there is no schedule.
-    pub fn least_bounds(&self) -> Result<Vec<f64>, String> {
+    fn least_bounds(&self) -> Result<Vec<f64>, String> {
         self.bounds(|step, bound| self.closed < self.open && bound <= self.input[step])
     }
 

@@ -5,7 +5,7 @@ use super::embedding::{self, Embedding};
 use super::{Law, Level, Settings};
 use crate::frame::check::{self, require};
 use crate::frame::{Failure, Guarantee, Single};
-use crate::shared::controller;
+use crate::shared::formulas;
 use reticent_math::format::{at_least, at_most};
 use reticent_math::{Matrix, definite};
 use reticent_sim::LoopTrace;
@@ -177,7 +177,7 @@ pub fn monitor(
     record: &LoopTrace,
     monitor: &mut Monitor,
 ) {
-    let Some(formulas) = controller::compiled(single) else { return };
+    let Some(formulas) = formulas::compiled(single) else { return };
     let mut reals = vec![0.0; formulas.reals_len()];
     let mut seen = |x: &[f64], elapsed: f64| formulas.command(x, elapsed, &mut reals)[1].to_vec();
     let (mut rule, tick, n, mut last) = (law.online(), single.tick(), single.states(), 0.0);

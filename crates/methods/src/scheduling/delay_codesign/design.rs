@@ -6,7 +6,7 @@ use super::plants::Plants;
 use super::search::{Candidate, Plan, Search};
 use super::settings::{Objective, Scheduler, Settings};
 use crate::frame::{Designed, Infeasible};
-use crate::shared::choice::renumber;
+use crate::shared::schedules::renumber;
 use crate::shared::work::Work;
 use reticent_math::format::{count, number};
 use reticent_model::{Loop, Problem};

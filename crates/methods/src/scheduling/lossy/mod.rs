@@ -7,8 +7,8 @@ mod certificate;
 mod cycle;
 mod design;
 mod given;
-mod invariant;
 mod law;
+mod monitor;
 mod norm;
 mod rounds;
 mod scalars;
@@ -119,7 +119,7 @@ impl Method for LossyScheduling {
     ) {
         for (i, each) in problem.loops.iter().enumerate() {
             let parts = (&law.loops[i], &certificate.loops[i]);
-            invariant::monitor(each, law, parts, &trace.loops[i], monitor);
+            monitor::monitor(each, law, parts, &trace.loops[i], monitor);
         }
     }
 }

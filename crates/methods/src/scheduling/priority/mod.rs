@@ -7,9 +7,9 @@
 mod certificate;
 mod design;
 mod heuristic;
-mod invariant;
 mod law;
 mod modes;
+mod monitor;
 mod rates;
 mod sweep;
 #[cfg(test)]
@@ -157,6 +157,6 @@ impl Method for PriorityScheduling {
         trace: &Trace,
         monitor: &mut Monitor,
     ) {
-        invariant::monitor(problem, law, certificate, trace, monitor);
+        monitor::monitor(problem, law, certificate, trace, monitor);
     }
 }

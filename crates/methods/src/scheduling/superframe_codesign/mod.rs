@@ -4,13 +4,13 @@
 //! law takes the cheapest sequence of a table at the predicted state, and applies its first frame.
 
 mod certificate;
-mod coordinator;
 mod design;
 mod filter;
 mod frames;
 mod law;
 mod model;
 mod monitor;
+mod nodes;
 mod riccati;
 mod search;
 mod settings;
@@ -58,9 +58,8 @@ impl Method for SuperframeCodesign {
         }
         for each in &problem.loops {
             fit::weighted_inputs(name, each)?;
-            if each.states() > coordinator::MOST_STATES {
-                let message =
-                    format!("{name} takes at most {} states a loop", coordinator::MOST_STATES);
+            if each.states() > nodes::MOST_STATES {
+                let message = format!("{name} takes at most {} states a loop", nodes::MOST_STATES);
                 return Err(each.key.child("A").error(message).help(fit::OTHER_METHODS));
             }
         }
@@ -128,7 +127,7 @@ impl Method for SuperframeCodesign {
     }
 
     fn nodes(problem: &Problem, law: &Law) -> Result<Nodes, Failure> {
-        Ok(coordinator::nodes(problem, law))
+        Ok(nodes::nodes(problem, law))
     }
 
     fn round_robin(problem: &Problem, law: &Law) -> Option<(Law, f64)> {
