@@ -71,6 +71,18 @@ pub struct Row {
     pub tried: Vec<(usize, f64)>,
 }
 
+impl Row {
+    /// Why it is not [within](Self::within).
+    pub(crate) fn fault(&self, allowance: Option<f64>) -> Option<&'static str> {
+        let costs = self.summary.cost.zip(allowance);
+        (!self.within).then_some(match costs {
+            _ if self.summary.violations > 0 => "has violations",
+            Some((cost, allowed)) if cost > allowed => "too costly",
+            _ => "fails on other seeds",
+        })
+    }
+}
+
 /// Means, each between the ends of its 95 % confidence interval: `[low, mean, high]`.
 #[derive(Clone, Copy, Debug, Serialize)]
 #[non_exhaustive]
@@ -240,12 +252,13 @@ impl fmt::Display for Comparison {
             "cost",
             "status"
         )?;
-        for Row { summary, within, .. } in &self.rows {
+        for row @ Row { summary, .. } in &self.rows {
             let (sent, cost) = (
                 summary.transmissions.unwrap_or_default(),
                 number(summary.cost.unwrap_or_default()),
             );
-            let beyond = if *within { "" } else { "; not within the allowance or the limits" };
+            let beyond =
+                row.fault(self.allowance).map(|fault| format!("; {fault}")).unwrap_or_default();
             writeln!(
                 f,
                 "{:22}{sent:>14}{cost:>11}  {:11}{}{beyond}",

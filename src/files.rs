@@ -57,6 +57,9 @@ fn remove_abandoned(folder: &Path) {
 
 impl Staged {
     pub fn new(folder: &Path) -> Result<Self, Error> {
+        if folder.is_file() {
+            return Err(at(folder)(io::Error::other("it is a file, and a folder is needed")));
+        }
         fs::create_dir_all(folder).map_err(at(folder))?;
         remove_abandoned(folder);
         let aside = tempfile::Builder::new().prefix(ASIDE.0).rand_bytes(ASIDE.1).tempdir_in(folder);

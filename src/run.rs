@@ -30,6 +30,7 @@ pub fn run(problem: &Problem) -> Result<Run, Error> {
 
 impl Run {
     fn new(mut problem: reticent_model::Problem, notes: Vec<String>) -> Result<Self, InputError> {
+        let is_default = problem.method.name.is_none();
         let method = registry::settle(&mut problem)?;
         let (hardware, start) = (method.fit(&problem)?.hardware, Instant::now());
         let outcome =
@@ -38,7 +39,12 @@ impl Run {
             .as_ref()
             .ok()
             .and_then(|done| baseline::search(&problem, done, report::PLOTTED_LOOPS));
-        Ok(Self::assemble(problem, hardware, outcome, baseline, notes))
+        let mut run = Self::assemble(problem, hardware, outcome, baseline, notes);
+        if is_default && run.summary.saving.is_some_and(|saving| saving <= 1.0) {
+            let hint = "This method is only the default. `reticent compare` tunes all that fit.";
+            run.summary.notes.push(hint.into());
+        }
+        Ok(run)
     }
 
     /// The run from its parts. A refusal comes with the seconds that it took.

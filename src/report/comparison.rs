@@ -15,9 +15,12 @@ pub fn page(comparison: &Comparison) -> String {
         .iter()
         .map(|row| (row.summary.hardware.to_string(), figure_text(&row.settings.clone().into())))
         .collect();
+    let faults: Vec<_> =
+        comparison.rows.iter().map(|row| row.fault(comparison.allowance)).collect();
     render(
         include_str!("comparison.html"),
-        context! { comparison => Serde(comparison), details => Serde(details), plot => Serde(plot(comparison)) },
+        context! { comparison => Serde(comparison), details => Serde(details), faults => Serde(faults),
+        plot => Serde(plot(comparison)) },
     )
 }
 

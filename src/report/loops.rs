@@ -12,6 +12,8 @@ use serde::Serialize;
 
 /// A continuous state is drawn through at least about this many points.
 const SMOOTH: usize = 300;
+/// A curve that is this many times smaller than another looks flat beside it.
+const FLAT: f64 = 50.0;
 /// The most step responses in a loop's table.
 const RESPONSES: usize = 24;
 
@@ -46,7 +48,8 @@ pub fn sections(run: &Run) -> Vec<Section> {
             records,
         };
         let mut figures = Vec::from_iter(runs.outputs());
-        figures.extend([runs.states(), runs.inputs(), runs.transmissions()]);
+        figures.extend(runs.states().into_iter().chain(runs.inputs()));
+        figures.push(runs.transmissions());
         figures.extend(phase::figure(
             each,
             runs.tick,
@@ -117,7 +120,7 @@ impl Runs<'_> {
         })
     }
 
-    fn states(&self) -> Figure {
+    fn states(&self) -> Vec<Figure> {
         self.signals(
             "States",
             "x",
@@ -140,7 +143,7 @@ impl Runs<'_> {
         )
     }
 
-    fn inputs(&self) -> Figure {
+    fn inputs(&self) -> Vec<Figure> {
         self.signals(
             "Inputs",
             "u",
@@ -165,18 +168,11 @@ impl Runs<'_> {
         part: fn(Row<'_>) -> &[f64],
         limits: fn(&Loop) -> &Option<Polytope>,
         points: impl Fn(&LoopTrace, usize) -> Vec<Point>,
-    ) -> Figure {
+    ) -> Vec<Figure> {
         let own = self.records[0].1;
         let peaks: Vec<f64> = (0..part(own.row(0)).len())
             .map(|entry| own.rows().map(|row| part(row)[entry].abs()).fold(0.0, f64::max))
             .collect();
-        let mut shown: Vec<usize> = (0..peaks.len()).collect();
-        shown.sort_by(|&a, &b| peaks[b].total_cmp(&peaks[a]));
-        shown.truncate(COLOURS.len());
-        shown.sort_unstable();
-
-        // A limit far outside the run would flatten the curves.
-        let reach = 5.0 * peaks.iter().copied().fold(0.0, f64::max);
         let starts: Vec<f64> = [0.0]
             .into_iter()
             .chain(self.each.changes.iter().map(|(time, _)| time.min(self.duration)))
@@ -187,44 +183,53 @@ impl Runs<'_> {
             .phases()
             .map(|phase| limits(phase).as_ref().map(Polytope::bounding_box))
             .collect();
-        let bounds = |entry: usize| {
-            let phases = boxes
-                .iter()
-                .zip(starts.windows(2))
-                .filter_map(|(corners, span)| Some((corners.as_ref()?, span)));
-            let lines = phases.flat_map(move |((lower, upper), span)| {
-                [lower[entry], upper[entry]].map(|bound| vec![(span[0], bound), (span[1], bound)])
-            });
-            lines
-                .filter(move |line| line[0].1.abs() <= reach && line[0].0 < line[1].0)
-                .take(COLUMNS)
-        };
-        let marks = |record: &LoopTrace| {
-            let mut marks = Marks::new();
-            for (&entry, colour) in shown.iter().zip(COLOURS) {
-                marks.extend(bounds(entry).map(|line| (Mark::Dashes(line), colour)));
-                marks.push((Mark::line(points(record, entry), self.duration), colour));
+        let figure = |shown: Vec<usize>| {
+            // A limit far outside the run would flatten the curves.
+            let reach = 5.0 * shown.iter().map(|&entry| peaks[entry]).fold(0.0, f64::max);
+            let bounds = |entry: usize| {
+                let phases = boxes
+                    .iter()
+                    .zip(starts.windows(2))
+                    .filter_map(|(corners, span)| Some((corners.as_ref()?, span)));
+                let lines = phases.flat_map(move |((lower, upper), span)| {
+                    [lower[entry], upper[entry]]
+                        .map(|bound| vec![(span[0], bound), (span[1], bound)])
+                });
+                lines
+                    .filter(move |line| line[0].1.abs() <= reach && line[0].0 < line[1].0)
+                    .take(COLUMNS)
+            };
+            let marks = |record: &LoopTrace| {
+                let mut marks = Marks::new();
+                for (&entry, colour) in shown.iter().zip(COLOURS) {
+                    marks.extend(bounds(entry).map(|line| (Mark::Dashes(line), colour)));
+                    marks.push((Mark::line(points(record, entry), self.duration), colour));
+                }
+                marks
+            };
+            let remarks = [
+                (COLOURS.len() < peaks.len()).then(|| {
+                    format!("Only the {} largest of {} are drawn.", COLOURS.len(), peaks.len())
+                }),
+                shown
+                    .iter()
+                    .any(|&entry| bounds(entry).next().is_some())
+                    .then(|| "Limits are dashed.".into()),
+            ];
+            Figure {
+                title: title.into(),
+                legend: shown
+                    .iter()
+                    .zip(COLOURS)
+                    .map(|(entry, colour)| {
+                        LegendEntry::new(format!("{letter}{}", entry + 1), colour)
+                    })
+                    .collect(),
+                remark: Some(remarks.into_iter().flatten().collect::<Vec<_>>().join(" ")),
+                panels: self.panels(marks),
             }
-            marks
         };
-        let remarks = [
-            (shown.len() < peaks.len())
-                .then(|| format!("The {} largest of {}.", shown.len(), peaks.len())),
-            shown
-                .iter()
-                .any(|&entry| bounds(entry).next().is_some())
-                .then(|| "Limits are dashed.".into()),
-        ];
-        Figure {
-            title: title.into(),
-            legend: shown
-                .iter()
-                .zip(COLOURS)
-                .map(|(entry, colour)| LegendEntry::new(format!("{letter}{}", entry + 1), colour))
-                .collect(),
-            remark: Some(remarks.into_iter().flatten().collect::<Vec<_>>().join(" ")),
-            panels: self.panels(marks),
-        }
+        by_scale(&peaks).into_iter().map(figure).collect()
     }
 
     fn transmissions(&self) -> Figure {
@@ -260,4 +265,23 @@ impl Runs<'_> {
             .map(|((caption, _), marks)| Panel { caption: caption.clone(), svg: chart.svg(marks) })
             .collect()
     }
+}
+
+/// The largest entries, in groups that can share an axis. What is only rounding gets none of its own.
+fn by_scale(peaks: &[f64]) -> Vec<Vec<usize>> {
+    let mut order: Vec<usize> = (0..peaks.len()).collect();
+    order.sort_by(|&a, &b| peaks[b].total_cmp(&peaks[a]));
+    let mut groups: Vec<Vec<usize>> = Vec::new();
+    for &entry in order.iter().take(COLOURS.len()) {
+        let is_rounding = peaks[entry] <= 1e-12 * peaks[order[0]];
+        match groups.last_mut() {
+            Some(group) if is_rounding || FLAT * peaks[entry] >= peaks[group[0]] => {
+                group.push(entry)
+            }
+            _ => groups.push(vec![entry]),
+        }
+    }
+    groups.iter_mut().for_each(|group| group.sort_unstable());
+    groups.sort();
+    groups
 }
