@@ -189,7 +189,7 @@ pub fn needs<'a>(stations: impl IntoIterator<Item = &'a Station>) -> Needs {
         reads_all: a.reads_all || b.reads_all,
         takes_gaps: a.takes_gaps || b.takes_gaps,
         guard: a.guard || b.guard,
-        answers: a.answers || b.answers,
+        answer: a.answer.max(b.answer),
         timer: a.timer || b.timer,
         double: a.double || b.double,
     };

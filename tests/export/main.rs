@@ -1,26 +1,31 @@
 //! Exports, compiled and run. They need a C compiler as `cc`.
 
+mod closed_loop;
 mod examples;
 mod interface;
 mod replays;
 mod rust;
 
-use reticent::{Design, ExportOptions, Problem};
+use reticent::{Design, ExportOptions, Problem, Run};
 use std::path::{Path, PathBuf};
 use std::process::Command;
 use tempfile::TempDir;
 
 const STRICT: &str = "-std=c99 -pedantic -Wall -Wextra -Werror -Wdouble-promotion -Wvla";
 
-fn design(example: &str, changes: &[&str]) -> Design {
-    let mut problem = Problem::parse(reticent::example(example).unwrap().text).unwrap();
+fn run(text: &str, changes: &[&str]) -> Run {
+    let mut problem = Problem::parse(text).unwrap();
     for change in changes {
         match change.split_once('=').unwrap() {
             ("method", name) => problem.set_method(name).unwrap(),
             (key, value) => problem.set(key, value).unwrap(),
         }
     }
-    let run = reticent::run(&problem).unwrap();
+    reticent::run(&problem).unwrap()
+}
+
+fn design(example: &str, changes: &[&str]) -> Design {
+    let run = run(reticent::example(example).unwrap().text, changes);
     run.design().unwrap_or_else(|| panic!("{example}: {}", run.summary().guarantee))
 }
 

@@ -45,8 +45,8 @@ pub struct Needs {
     pub takes_gaps: bool,
     /// Whether it has a guard.
     pub guard: bool,
-    /// Whether it is a sensor that gets answers.
-    pub answers: bool,
+    /// The values of an answer, if it is a sensor that gets them.
+    pub answer: usize,
     /// Whether it is a controller with a timer.
     pub timer: bool,
     /// The most entries that it sends in one call.
@@ -76,7 +76,7 @@ pub struct Memory<'a> {
 
 impl<'a> Memory<'a> {
     /// The same memory, from which lists can be taken without using it up.
-    pub fn reborrow(&mut self) -> Memory<'_> {
+    pub(crate) fn reborrow(&mut self) -> Memory<'_> {
         Memory { reals: self.reals, times: self.times, wholes: self.wholes, counts: self.counts }
     }
 

@@ -8,7 +8,7 @@ use super::record::Record;
 use super::{render, wrapped};
 use minijinja::value::Serde;
 use minijinja::{Value, context};
-use reticent_model::Loop;
+use reticent_model::{Loop, Sensor};
 use reticent_nodes::host::{Data, Kind};
 use reticent_nodes::{Holding, Served};
 use serde_json::json;
@@ -27,6 +27,7 @@ pub fn files(layout: &Layout<'_>, record: &Record) -> Vec<(String, String)> {
         }
     }
     let loops: Vec<_> = layout.loops().iter().map(|each| format!("{},", each.inputs())).collect();
+    let hardware = layout.loaded.design.fit().hardware;
     let design = json!({
         "mark": layout.mark(),
         "prefix": prefix,
@@ -42,11 +43,13 @@ pub fn files(layout: &Layout<'_>, record: &Record) -> Vec<(String, String)> {
         "holds": layout.holding() == Holding::Last,
         "joint": joint,
         "controller": joint || sides.len() > 1,
-        "acknowledged": layout.loaded.design.fit().hardware.acknowledgements,
+        "joint_start": hardware.joint_start,
+    "polled": hardware.sensor == Sensor::Polled,
+    "acknowledged": hardware.acknowledgements,
         "reads_all": needs.reads_all,
         "takes_gaps": needs.takes_gaps,
         "guard": needs.guard,
-        "answers": needs.answers,
+        "answer": needs.answer,
         "timer": needs.timer,
         "entries": needs.entries,
         "states": states.types,

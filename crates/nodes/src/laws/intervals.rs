@@ -80,7 +80,8 @@ impl Part for IntervalWatch {
     type State = LastPlan;
 
     fn needs(&self) -> Needs {
-        Needs { answers: self.steps > 0, ..Needs::reals([2 * self.states * self.steps]) }
+        let answer = 2 * self.states * self.steps;
+        Needs { answer, ..Needs::reals([answer]) }
     }
 
     fn react(&self, last: &mut LastPlan, memory: Memory<'_>, call: &mut Call<'_>) {
