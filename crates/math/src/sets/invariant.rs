@@ -5,6 +5,8 @@ use crate::Matrix;
 
 /// The most steps looked ahead.
 const ROUNDS: usize = 2000;
+/// The most rows of all linear programmes together, where several maps multiply the rows in each round.
+const WORK: usize = 5_000_000;
 
 /// An invariant set.
 #[derive(Clone, Debug)]
@@ -40,12 +42,17 @@ pub fn invariant(
 ) -> Result<Invariant, NoSet> {
     let mut set = limits.minimal();
     let (mut newest, mut tidy_at) = (set.clone(), 2 * set.h.len() + 20);
+    let mut work = 0;
     for round in 0..ROUNDS {
         if set.is_empty() {
             return Err(NoSet::Empty(round));
         }
         // Only the rows that the last round added can give rows that are new.
         let ahead = before(&newest, maps, w, rate);
+        work += ahead.h.len() * (set.h.len() + ahead.h.len());
+        if maps.len() > 1 && work > WORK {
+            break;
+        }
         let reach = set.supports(&ahead.g);
         let cutting: Vec<usize> = (0..reach.len())
             .filter(|&i| reach[i] > ahead.h[i] + TOLERANCE * ahead.h[i].abs())

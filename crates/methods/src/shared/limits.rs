@@ -92,6 +92,24 @@ pub fn region(single: Single<'_>) -> Vec<f64> {
     limited.into_iter().zip(reach).map(side).collect()
 }
 
+/// What to do about a continuous plant that moves too far within a tick.
+pub const SHORTEN: &str =
+    "shorten the tick, or give the plant with `dt` if its limits matter only at the ticks";
+
+/// Why the starts are not all within the [`Limits`] of the state.
+pub fn outside(each: &Loop) -> String {
+    let holds = |limits: &Polytope| match &each.x0_limits {
+        Some(starts) => limits.includes(starts, 0.0),
+        None => limits.contains(&each.x0, 0.0),
+    };
+    let start = if each.x0_limits.is_some() { "a start" } else { "x0" };
+    if each.plant.dt.is_none() && each.x_limits.as_ref().is_some_and(holds) {
+        format!("{start} is nearer to x_limits than the state can move within a tick; {SHORTEN}")
+    } else {
+        format!("{start} lies outside x_limits")
+    }
+}
+
 impl Limits {
     /// The limits of a loop, or of one of its phases, within a stored [`region`]. It uses
     /// arithmetic alone, so a check may call it.
@@ -120,7 +138,13 @@ impl Limits {
         };
         let x = each.x_limits.as_ref().map(|limits| match each.plant.dt {
             Some(_) => limits.clone(),
-            None => limits.tightened(&bulge(each, tick, &limits.g, region, &*w)),
+            None => {
+                // The sharper margins stand in only where those of the chord lose the origin. A
+                // stored plan is optimal for the limits that it was made with, so these must stay.
+                let [chord, sharper] = bulges(each, tick, &limits.g, region, &*w);
+                let leaves_room = chord.iter().zip(&limits.h).all(|(bulge, bound)| bulge < bound);
+                limits.tightened(if leaves_room { &chord } else { &sharper })
+            }
         });
         Ok(Self {
             x: within(x, &region[..n]),
@@ -136,9 +160,16 @@ impl Limits {
     }
 }
 
-/// For each direction, how far the state can pass the chord between two ticks, from anywhere in the
-/// region and under any held disturbance.
-fn bulge(each: &Loop, tick: f64, directions: &Matrix, region: &[f64], w: &dyn Convex) -> Vec<f64> {
+/// For each direction, two bounds on how far the state can pass both of its values at two ticks, from
+/// anywhere in the region and under any held disturbance. The first is its distance from their chord.
+/// The second lets it move along the chord at any pace, as a stiff plant does: all at once.
+fn bulges(
+    each: &Loop,
+    tick: f64,
+    directions: &Matrix,
+    region: &[f64],
+    w: &dyn Convex,
+) -> [Vec<f64>; 2] {
     let (a, b) = (&each.plant.a, Matrix::beside(&[&each.plant.b, &each.plant.e]));
     let axes = Matrix::identity(each.disturbances());
     let sides = [
@@ -164,8 +195,8 @@ fn bulge(each: &Loop, tick: f64, directions: &Matrix, region: &[f64], w: &dyn Co
     // Between two of the points looked at, the second derivative bounds what is missed.
     let generator = Matrix::stack(&[&Matrix::beside(&[a, &b]), &(padding * 0.0)]);
     let (square, spread) = (&generator * &generator, (generator.abs() * part).exp().apply(&sides));
-    let (mut along, mut seen, mut missed) =
-        (start.clone(), vec![0.0; directions.nrows()], vec![0.0; directions.nrows()]);
+    let (mut along, chords) = (start.clone(), &end - &start);
+    let [mut seen, mut paced, mut missed] = [(); 3].map(|()| vec![0.0; directions.nrows()]);
     for k in 0..parts as usize {
         let fraction = k as f64 / parts;
         let (gaps, curvatures) = (
@@ -176,8 +207,40 @@ fn bulge(each: &Loop, tick: f64, directions: &Matrix, region: &[f64], w: &dyn Co
             let curvature = if curvatures[i].is_nan() { f64::INFINITY } else { curvatures[i] };
             (seen[i], missed[i]) =
                 (gaps[i].max(seen[i]), (curvature * part * part / 8.0).max(missed[i]));
+            let gap = off_chord(along.row(i), start.row(i), chords.row(i), &sides);
+            paced[i] = gap.min(gaps[i]).max(paced[i]);
         }
         along = along * &step;
     }
-    seen.iter().zip(missed).map(|(seen, missed)| seen + missed).collect()
+    [seen, paced].map(|gaps| gaps.iter().zip(&missed).map(|(gap, missed)| gap + missed).collect())
+}
+
+/// Over a box of these sides, the most by which a linear function differs from the one that is
+/// nearest to it on the chord from `start`.
+fn off_chord(function: &[f64], start: &[f64], chord: &[f64], sides: &[f64]) -> f64 {
+    let terms =
+        || (0..sides.len()).map(|j| ((function[j] - start[j]) * sides[j], chord[j] * sides[j]));
+    let (inner, square) = terms().fold((0.0, 0.0), |(inner, square), (moved, chord)| {
+        (inner + moved * chord, square + chord * chord)
+    });
+    let fraction = if square > 0.0 { (inner / square).clamp(0.0, 1.0) } else { 0.0 };
+    terms().map(|(moved, chord)| (moved - fraction * chord).abs()).sum()
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::testing::stiff_case;
+    use serde_json::json;
+
+    #[test]
+    fn a_stiff_plant_keeps_its_limits_between_ticks() {
+        for method in ["periodic", "reachability-stc", "budget-codesign", "event-mpc"] {
+            stiff_case(method).certified();
+            // It swings far past its input within a tick, though not at the ticks.
+            let ringing = json!({ "A": [[0, 300], [-300, -60]], "B": [0, 300], "x_limits": [1, 1], "u_limits": 1 });
+            let reason =
+                stiff_case(method).with("loop", ringing).with("loop.w_limits", 0.01).infeasible();
+            assert!(reason.contains("shorten the tick"), "{reason}");
+        }
+    }
 }

@@ -146,6 +146,9 @@ pub(super) fn design(
     let lifted =
         Lifted::new(single, actuator, period, &region).map_err(|failure| Infeasible(failure.0))?;
     let at = format!("for {} at the period {}", single.name, number(period * single.tick()));
+    if !lifted.limits.x.contains(&single.x0, 0.0) {
+        return Err(Infeasible(format!("{at}, {}", limits::outside(&single))));
+    }
     let p = lqr::of_stage(&single, &lifted.stage, period * single.tick())?.p;
     let (Feedback { k: gain, spread }, _) =
         Feedback::optimal(&lifted.stage, &p).ok_or_else(|| {
@@ -185,7 +188,6 @@ pub(super) fn design(
     }
     let (horizon, first_plan) = best.ok_or_else(|| Infeasible(match tried {
         0 => format!("{at}, the programme is too large to solve online; shorten the horizon or the period"),
-        _ if !lifted.limits.x.contains(&single.x0, 0.0) => format!("{at}, x0 lies outside x_limits, or too near them for this tick"),
         _ => format!("{at}, no plan of up to {} leads from x0 into the terminal set within the limits", count(tried, "period")),
     }))?;
     Ok((gain, Predictive { horizon, ..law }, Feasibility { terminal: proof, first_plan }))

@@ -2,7 +2,7 @@
 
 use super::controller::Programme;
 use super::cycles::{self, NoCycle};
-use super::interval::safe_set;
+use super::interval::{ROOMY_STATES, safe_set};
 use super::law::{self, Cycle, Group, Law, Local};
 use super::proof::{Proof, Sampled};
 use super::settings::{Cost, Settings};
@@ -36,7 +36,9 @@ pub fn design(
             found => Ok(found),
         };
         let (local, proof, note) = attempt(&copies[0]).map_err(|reason| {
-            let advice = disturbance::advice(&copies[0], |each| attempt(each).is_ok());
+            let advice = Some(&copies[0])
+                .filter(|each| each.states() <= ROOMY_STATES)
+                .and_then(|each| disturbance::advice(each, |each| attempt(each).is_ok()));
             let advice = advice.map_or(String::new(), |advice| format!("; {advice}"));
             Infeasible(format!("for {}, {reason}{advice}", copies[0].name))
         })?;

@@ -17,6 +17,8 @@ const RATE: f64 = 1.0 - 1e-6;
 /// The factors on the weight of the input of the gains that are ranked, and how many get a set.
 const WEIGHTS: [f64; 6] = [1e-2, 0.1, 1.0, 10.0, 1e2, 1e3];
 const GAINS: usize = 3;
+/// Above this many states only one gain gets a set, and no smaller disturbance is tried.
+pub const ROOMY_STATES: usize = 12;
 const RANKING_TICKS: usize = 400;
 /// A set made for a disturbance larger by one of these factors has room for a longer interval.
 const INFLATIONS: [f64; 5] = [16.0, 8.0, 4.0, 2.0, 1.4];
@@ -40,8 +42,7 @@ pub fn safe_set(
     let region = limits::region(single);
     let plant = Sampled::new(single, &region).map_err(|failure| Infeasible(failure.0))?;
     if !plant.limits.x.surrounds_origin() || !plant.limits.x.contains(&single.x0, 0.0) {
-        let near = if single.plant.dt.is_none() { ", or too near them for this tick" } else { "" };
-        return Err(Infeasible(format!("x0 lies outside x_limits{near}")));
+        return Err(Infeasible(limits::outside(&single)));
     }
     let (linear, optimal) =
         (settings.is_linear(&single), lqr::of_stage(&single, &plant.stage, single.tick()));
@@ -57,7 +58,12 @@ pub fn safe_set(
         true => None,
     };
     let ((set, safe_ticks, proof), note) = match (largest, single.k.clone().filter(|_| linear)) {
-        (Some(found), _) => (found, None),
+        (Some(found), _) if found.1 >= search.least_interval() => (found, None),
+        // From the edge of the largest set no plan lasts, so a smaller one may wait longer.
+        (Some(found), _) => {
+            let inner = search.of_gains(optimal.clone()?.k, true).ok();
+            inner.filter(|(inner, _)| inner.1 > found.1).unwrap_or((found, None))
+        }
         (None, Some(k)) => search.of_gains(k, false)?,
         (None, None) => search.of_gains(optimal.clone()?.k, true)?,
     };
@@ -118,6 +124,13 @@ impl Search<'_> {
         (1..=self.longest)
             .filter(|&steps| self.linear || is_affordable(self.plant, set, steps))
             .collect()
+    }
+
+    /// The interval below which the losses, or any other loop on its channel, leave no schedule.
+    fn least_interval(&self) -> usize {
+        let problem = self.single.problem;
+        let slot = problem.network.loss.most_in_a_row().unwrap_or(0) + 1;
+        slot * if problem.shared_channels().is_some() { 2 } else { 1 }
     }
 
     /// The largest set that some input keeps. `None` if it is too complex.
@@ -213,14 +226,23 @@ impl Search<'_> {
                 .partial_cmp(&(b.0[0].max(1.0), b.0[3]))
                 .unwrap_or(std::cmp::Ordering::Equal)
         });
-        for (usage, k) in ranked.iter().take(GAINS).filter(|(usage, _)| usage[0] <= 1.0) {
+        for (usage, k) in ranked
+            .iter()
+            .take(if n > ROOMY_STATES { 1 } else { GAINS })
+            .filter(|(usage, _)| usage[0] <= 1.0)
+        {
             let roomy = INFLATIONS.iter().zip(&usage[1..]).filter(|(_, usage)| **usage < 1.0);
-            let inflated = n > FEW_STATES && self.single.w_limits.is_some();
-            let factors =
-                roomy.map(|(factor, _)| *factor).filter(|_| inflated).take(2).chain([1.0]);
-            if let Some((found, largest)) =
-                factors.into_iter().find_map(|factor| self.of_gain(k, factor))
-            {
+            let disturbed = self.single.w_limits.is_some();
+            let mut inflated = roomy.filter(|_| disturbed).take(2);
+            let mut roomier = || inflated.find_map(|(factor, _)| self.of_gain(k, *factor));
+            let best = match (n <= FEW_STATES).then(|| self.of_gain(k, 1.0)) {
+                None => roomier().or_else(|| self.of_gain(k, 1.0)),
+                Some(Some(own)) if own.0.1 < self.least_interval() => {
+                    roomier().filter(|other| other.0.1 > own.0.1).or(Some(own))
+                }
+                Some(own) => own,
+            };
+            if let Some((found, largest)) = best {
                 let name = &self.single.name;
                 let note = match self.linear {
                     true if *k != own => Some(format!(

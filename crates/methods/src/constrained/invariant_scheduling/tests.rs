@@ -196,3 +196,12 @@ fn the_monitor_sees_a_late_measurement() {
     let late = json!({ "cycles": [[[1], [1], [1], [0]]], "start": [0, 0] });
     assert!(run.violations_with("/law/groups/0", late) > 0);
 }
+
+#[test]
+fn a_smaller_set_stands_in_where_the_largest_cannot_outlast_a_loss() {
+    case(cart(1.0, 0.05))
+        .with("network", json!({ "tick": 0.1, "loss": { "in_a_row": 1 } }))
+        .with("simulation.duration", 4)
+        .with("method.controller", "linear")
+        .certified();
+}

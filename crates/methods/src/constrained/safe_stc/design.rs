@@ -117,14 +117,14 @@ fn find(single: Single<'_>, settings: &Settings) -> Result<Found, (String, bool)
                 None => invariant_set(&single, &joint, order, settings.growth, None).ok_or_else(|| {
                     format!(
                         "the safe invariant set is empty on the template of order {order}: no scaling holds the start, absorbs the disturbance and keeps the limits{}",
-                        if settings.growth.is_some() { " at this `growth`" } else { "" }
+                        if settings.growth.is_some() { " at this `growth`" } else { ", though a higher `order` or wider limits may have one" }
                     )
                 }),
             };
             let is_large = count > GENERATORS.1;
             match invariant {
                 Ok(invariant) => return Ok(Found { joint, invariant, is_large }),
-                Err(cause) if is_large => return Err((cause, true)),
+                Err(cause) if is_large => return Err((cause, false)),
                 Err(cause) => reason = cause,
             }
         }

@@ -137,9 +137,18 @@ impl LoopMethod for SafeStc {
             let inside = first.x.iter().zip(&radii).all(|(x, radius)| x.abs() <= *radius);
             monitor.require(inside, &single, first.now, || "the sample has left the set".into());
             let (wait, deadline) = (last.now - first.now, packed.online().steps(first.x));
-            monitor.at_most(wait, deadline as f64 * step, &single, last.now, "the wait in ticks");
+            // The clock moves a time onto a tick that is within 1e-12 of it, which shows in a very
+            // short wait late in a run.
+            let (longest, moved) = (deadline as f64 * step, 1e-12 * last.now);
+            monitor.at_most(wait, longest + moved, &single, last.now, "the wait in ticks");
             if last.sent && rows.len() > 1 {
-                monitor.at_most(step, wait, &single, last.now, "the shortest interval in ticks");
+                monitor.at_most(
+                    step,
+                    wait + moved,
+                    &single,
+                    last.now,
+                    "the shortest interval in ticks",
+                );
             }
         }
     }

@@ -6,7 +6,9 @@ use super::mission::{Mission, Reference};
 use super::route::Map;
 use super::{Certificate, Law, Settings, feedback, planner};
 use crate::frame::{Designed, Infeasible, Single};
+use crate::shared::limits::SHORTEN;
 use reticent_math::Matrix;
+use reticent_math::format::number;
 
 const ROUTES: usize = 3;
 /// The most programmes per route, and how many of their results are tried with every candidate.
@@ -124,8 +126,17 @@ pub fn design(
             Infeasible::because("no reference was found; a longer run or wider limits may help")
         })?;
     let schedule = schedule.map_err(|reason| {
+        let pace = single.plant.a.spectral_radius() * single.tick();
+        let advice = if single.plant.dt.is_none() && pace > 1.0 {
+            format!(
+                "the tick spans {} of the plant's fastest time constants, so its motion within one takes much room; {SHORTEN}",
+                number(pace)
+            )
+        } else {
+            "a longer run, a larger target, or smaller `w_limits` or `x0_limits` may help".into()
+        };
         Infeasible(format!(
-            "no plan was found: along the best reference, however often the loop transmits, {reason}; a longer run, a larger target, or smaller `w_limits` or `x0_limits` may help"
+            "no plan was found: along the best reference, however often the loop transmits, {reason}; {advice}"
         ))
     })?;
     let (online, repeats) = (settings.online, settings.lap.is_some());

@@ -150,3 +150,16 @@ fn broken_designs_fail() {
         assert!(matches!(case.run().proof, Proof::NotCovered(_)));
     }
 }
+
+#[test]
+fn the_search_for_a_terminal_polytope_ends_when_its_rows_multiply() {
+    let keys = json!({
+        "A": [[1.062, 8.679e-6, 0.04295], [-381.6, 1.0259, -467.8], [0.05109, -1.215e-5, 1.0056]],
+        "B": [-0.3285, 2896, -0.06011], "dt": 1, "x0": [-0.001, -1, -0.001],
+        "x_limits": [0.323, 875, 0.22], "u_limits": 0.109,
+    });
+    Case::new(NAME, keys)
+        .with("network.loss", json!({ "in_a_row": 2 }))
+        .with("simulation.duration", 6)
+        .certified();
+}

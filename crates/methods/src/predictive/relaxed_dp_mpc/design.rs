@@ -33,9 +33,7 @@ pub(super) fn design(
     let limits =
         Limits::new(&single, single.tick(), &region).map_err(|failure| Infeasible(failure.0))?;
     if !limits.x.contains(&single.x0, 0.0) {
-        return Err(Infeasible::because(
-            "x0 lies outside x_limits, or too near them for this tick",
-        ));
+        return Err(Infeasible(limits::outside(&single)));
     }
     let gain = match (&single.k, tube) {
         (_, Tube::None) => Matrix::zeros(single.inputs(), single.states()),

@@ -4,7 +4,7 @@ use super::{Law, Tube};
 use crate::frame::check::{self, require};
 use crate::frame::{Failure, Single};
 use crate::shared::limits::Limits;
-use reticent_math::sets::{Convex, Polytope, growth};
+use reticent_math::sets::{Convex, Polytope};
 use reticent_math::{Lq, Matrix, balance};
 
 /// The past is summed until the closed loop has shrunk to this, or for so many steps.
@@ -42,7 +42,7 @@ fn margins(
         Tube::Predicted => {
             let both = Matrix::stack(&[directions, &on_input]);
             let longest = law.longest_steps.min(law.longest_horizon - 1);
-            let reach = predicted(&stage, law, &limits.pushes(), &both, longest)?;
+            let reach = predicted(&stage, law, limits, &both, longest)?;
             let input = |i: usize| reach[..longest].iter().map(|row| row[i]).fold(0.0, f64::max);
             Ok([
                 reach[0][..directions.nrows()].to_vec(),
@@ -85,16 +85,22 @@ fn radii(set: &dyn Convex, rows: &Matrix) -> Vec<f64> {
 fn predicted(
     stage: &Lq,
     law: &Law,
-    w: &dyn Convex,
+    limits: &Limits,
     directions: &Matrix,
     longest: usize,
 ) -> Result<Vec<Vec<f64>>, Failure> {
     let (units, closed) = (&law.region[..stage.states()], stage.closed_loop(&law.gain));
+    require(longest > 0, "the law has no wait")?;
     let per_unit = balance::reciprocal(units);
     let (mut power, mut total, mut added) = (Matrix::identity(units.len()), 0.0, Vec::new());
     let size = |power: &Matrix| power.scaled(&per_unit, units).norm_inf();
+    // Side by side, where the disturbance of each step of a wait has gone by its end.
+    let moved = std::iter::successors(Some(limits.e.clone()), |e| Some(&stage.a * e));
+    let moved: Vec<Matrix> = moved.take(longest).collect();
+    let (moved, count) = (Matrix::beside(&moved.iter().collect::<Vec<_>>()), directions.nrows());
     while added.len() < longest || (size(&power) > FADED && added.len() < LONGEST_PAST) {
-        added.push(growth(&(directions * &power), &stage.a, w, longest));
+        let seen = (directions * &power * &moved).as_slice().to_vec();
+        added.push(limits.w.supports(&Matrix::new(count * longest, limits.e.ncols(), seen)));
         total += size(&power);
         power = power * &closed;
     }
@@ -105,7 +111,7 @@ fn predicted(
     // Older waits are bounded by norms, as if each step ended one of full length.
     let (mut rows, mut widest) = (Matrix::from_diagonal(&per_unit), 0.0);
     for _ in 0..longest {
-        widest += radii(w, &rows).into_iter().fold(0.0, f64::max);
+        widest += radii(&limits.pushes(), &rows).into_iter().fold(0.0, f64::max);
         rows = rows * &stage.a;
     }
     let factor = widest * total / (1.0 - size(&power));
@@ -113,9 +119,13 @@ fn predicted(
         (directions * &power).abs().apply(units).iter().map(|reach| reach * factor).collect();
     let mut reach = vec![rest; added.len() + longest];
     for (age, added) in added.iter().enumerate().rev() {
-        for i in 0..directions.nrows() {
-            reach[age][i] =
-                (1..=longest).map(|j| added[j][i] + reach[age + j][i]).fold(0.0, f64::max);
+        for (i, steps) in added.chunks_exact(longest).enumerate() {
+            let mut sum = 0.0;
+            let ending = |(j, step): (usize, &f64)| {
+                sum += step;
+                sum + reach[age + j + 1][i]
+            };
+            reach[age][i] = steps.iter().enumerate().map(ending).fold(0.0, f64::max);
         }
     }
     Ok(reach)
