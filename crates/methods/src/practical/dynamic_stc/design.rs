@@ -15,6 +15,8 @@ const RATES: [f64; 3] = [0.3, 0.1, 0.02];
 const LEVELS: (usize, f64) = (10, 2e-3);
 /// The rates at which `V` may rise, as multiples of the fall-back's gain.
 const RISES: [f64; 6] = [0.1, 0.25, 0.5, 1.0, 2.5, 8.0];
+/// The factors on a least gain, of which the first that leaves the check its margin is taken.
+const PADDINGS: [f64; 4] = [1.0001, 1.01, 1.1, 2.0];
 
 impl Function {
     /// The least gain with this factor on the weight; infinite if there is none.
@@ -42,16 +44,22 @@ impl Function {
     /// The bounds at these corners, each with its gain and factor.
     fn bounds(&self, corners: &[Matrix], rate: f64) -> Option<(Vec<Bound>, Vec<[f64; 2]>)> {
         // A loop that needs no samples has the gain zero, for which no bound would end.
-        let padded = |[gain, factor]: [f64; 2]| [(1.0001 * gain).max(0.5 * rate), factor];
-        let mut all = vec![(rate, padded(self.best_gain(corners, rate, 1.0)))];
+        let least = 0.5 * rate;
+        let padded = |rate: f64, known: f64| {
+            let [gain, factor] = self.best_gain(corners, rate, known);
+            let weight = &(&self.weight * factor);
+            let supply = Supply { p: &self.p, weight, disturbance: self.disturbance, rate };
+            let mut gains = PADDINGS.into_iter().map(|padding| (padding * gain).max(least));
+            Some((rate, [gains.find(|&gain| supply.check(corners, gain).is_ok())?, factor]))
+        };
+        let mut all = vec![padded(rate, 1.0)?];
         for rise in RISES {
-            let rate = -rise * all[0].1[0];
-            all.push((rate, padded(self.best_gain(corners, rate, all[all.len() - 1].1[1]))));
+            all.push(padded(-rise * all[0].1[0], all[all.len() - 1].1[1])?);
         }
         let bound = |&(rate, gain): &(f64, [f64; 2])| {
             (Bound { rate, longest: longest(gain[0], rate, DELTA) }, gain)
         };
-        all.iter().all(|(_, gain)| gain[0].is_finite()).then(|| all.iter().map(bound).unzip())
+        Some(all.iter().map(bound).unzip())
     }
 }
 

@@ -71,6 +71,14 @@ impl LoopMethod for DynamicStc {
         fit::continuous(Self::INFO.name, &single)?;
         let Some(formulas) = single.formulas.as_ref().filter(|all| !all.controller.is_empty())
         else {
+            // The reader turns formulas that are linear and certain into matrices.
+            if single.formulas.is_none() && single.k.is_some() {
+                let message = format!(
+                    "dynamic-stc is for nonlinear or uncertain loops, but {} and its controller are linear",
+                    single.name
+                );
+                return Err(single.key.error(message).help("`lyapunov-stc` keeps a linear gain"));
+            }
             let message = format!(
                 "dynamic-stc needs `dynamics` and a `controller`, but {} has no controller of formulas",
                 single.name

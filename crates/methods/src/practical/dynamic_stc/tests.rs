@@ -161,3 +161,18 @@ fn bad_input_is_named() {
     assert!(pendulum().with("method.decay_rate", 50).infeasible().contains("decay_rate"));
     assert!(case(json!({ "A": 1, "B": 1 })).refused().contains("controller"));
 }
+
+#[test]
+fn a_nearly_uncontrollable_loop_gets_the_margin_that_its_check_needs() {
+    case(json!({
+        "inputs": ["u1", "u2"], "parameters": { "p": [0.8, 1.2] },
+        "dynamics": [
+            "1.125576 * x1 + 0.005023 * x2 - 0.0161118 * u1 + 0.4249086 * u2",
+            "-0.646817 * x1 + 0.456351 * x2 + 0.0146477 * u1 - 0.418806 * u2 + 1.5e-4 * p * x1^3",
+        ],
+        "controller": ["205.5695 * x1 + 207.3561 * x2", "-323.3259 * x1 - 321.0798 * x2"],
+        "x0": [0.283, -0.265], "x_limits": [5.505, 7.44], "w_limits": 7.8e-4,
+    }))
+    .with("simulation.duration", 0.1)
+    .certified();
+}

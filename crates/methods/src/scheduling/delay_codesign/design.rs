@@ -68,7 +68,7 @@ impl Designer<'_> {
             if self.plants.first_phase(index, &[index], &mut work).is_none() {
                 let Loop { name, delay, .. } = &problem.loops[index];
                 return Infeasible(format!(
-                    "no number of channels would do: even in every slot, no gain was found that stabilises {name} for all delays from {} to {}; narrow that interval",
+                    "no number of channels would do: even in every slot, no gain was found that stabilises {name} for all delays from {} to {}; that interval is too wide, or the inputs barely reach an unstable mode",
                     number(delay.min),
                     number(delay.max)
                 ));

@@ -15,6 +15,8 @@ use reticent_model::Loop;
 /// The rungs of the ladder: a factor on R, and the decay rate over that of LQR's slowest state.
 const RUNGS: [(f64, f64); 7] =
     [(1e3, 0.1), (30.0, 0.1), (1.0, 0.1), (1.0, 0.25), (1.0, 0.5), (1.0, 1.0), (1.0, 2.0)];
+/// Further rungs: the period in ticks for which the gain is LQR, and the decay rate as above.
+const SAMPLED_RUNGS: [(f64, f64); 4] = [(4.0, 0.1), (1.0, 0.1), (1.0, 0.25), (1.0, 0.5)];
 /// The part of the longest period that is used, which leaves the check its margin.
 const USED: f64 = 0.995;
 
@@ -99,7 +101,7 @@ pub fn stated(each: &Loop, bank: &[&Stated], grid: &Grid) -> Result<Vec<Member>,
 
 /// Controllers of rising decay rate, of which there is at least one. All have the loop's `K`, if
 /// it has one.
-pub fn ladder(each: &Loop) -> Result<Vec<Rung>, Infeasible> {
+pub fn ladder(each: &Loop, tick: f64) -> Result<Vec<Rung>, Infeasible> {
     let lq = weighted(each);
     let mut progress = Progress::new("designing controllers", RUNGS.len());
     let rung = |&(softening, pace): &(f64, f64)| {
@@ -111,6 +113,15 @@ pub fn ladder(each: &Loop) -> Result<Vec<Rung>, Infeasible> {
         Rung::new(each, &lq, each.k.as_ref(), None, rate)
     };
     let mut rungs: Vec<Rung> = RUNGS.iter().filter_map(rung).collect();
+    // Where input is cheap, continuous LQR is so fast that it cannot be held for a tick.
+    if each.k.is_none() && rungs.iter().all(|rung| rung.longest < tick) {
+        let sampled = |&(ticks, pace): &(f64, f64)| {
+            let k = riccati::solve(Time::Discrete, &lq.sample(ticks * tick))?.k;
+            let rate = -pace * lq.closed_loop(&k).spectral_abscissa().max(-0.5 / tick);
+            (rate > 0.0).then(|| Rung::new(each, &lq, Some(&k), None, rate))?
+        };
+        rungs.extend(SAMPLED_RUNGS.iter().filter_map(sampled));
+    }
     rungs.sort_by(|a, b| a.decay.rate.total_cmp(&b.decay.rate));
     if rungs.is_empty() {
         let unstable = lq.closed_loop(&lqr::gain_or_default(each)?).spectral_abscissa() >= 0.0;

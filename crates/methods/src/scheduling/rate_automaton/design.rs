@@ -145,8 +145,17 @@ impl Designer<'_> {
         } else {
             "no capacity would do while the tasks take all of it".into()
         };
+        let (neediest, tick) = (shares[0].0, self.problem.network.tick);
+        let cause = if neediest.plant.a.spectral_radius() * tick > 1.0 {
+            format!(
+                "{} has modes faster than a tick, which limit its periods unless they are left out of the model; ",
+                neediest.name
+            )
+        } else {
+            String::new()
+        };
         Infeasible(format!(
-            "no schedule fits the processor: with the lightest controller {}, but at times only {} is free; {cure}",
+            "no schedule fits the processor: with the lightest controller {}, but at times only {} is free; {cause}{cure}",
             parts.join(", "),
             percent(least)
         ))
@@ -165,7 +174,9 @@ pub fn design(
         for each in copies {
             sources.push(match (&settings.bank_of(each)[..], &ladder) {
                 ([], Some(rungs)) => Source::Ladder(Vec::clone(rungs)),
-                ([], None) => Source::Ladder(ladder.insert(bank::ladder(each)?).clone()),
+                ([], None) => {
+                    Source::Ladder(ladder.insert(bank::ladder(each, problem.network.tick)?).clone())
+                }
                 (stated, _) => Source::Stated(bank::stated(each, stated, &grid)?),
             });
         }

@@ -218,3 +218,19 @@ fn the_monitor_sees_a_gain_that_is_too_weak() {
 fn other_networks_are_run_but_unproven() {
     pendulum_on(12_000.0).runs_unproven_on_other_networks();
 }
+
+#[test]
+fn cheap_input_does_not_force_short_periods() {
+    let case = |keys: Value| {
+        Case::new(NAME, keys)
+            .with("loop.cycles", 1)
+            .with(
+                "network",
+                json!({ "tick": 0.1, "processor": processor(40.0, &[(1.0, 2.0), (0.5, 2.0)]) }),
+            )
+            .with("simulation.duration", 8)
+    };
+    case(json!({ "A": 0.5, "B": 1e5 })).certified();
+    let reason = case(json!({ "A": [[0.2, 1], [0, -1e4]], "B": [0, 1e4] })).infeasible();
+    assert!(reason.contains("faster than a tick"), "{reason}");
+}

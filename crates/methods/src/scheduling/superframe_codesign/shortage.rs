@@ -71,6 +71,12 @@ pub fn explain(
                 "the Riccati equation of {who} did not converge, even with a {kind} in every frame; its slowest modes may be too slow for so short a frame"
             ));
         }
+        if (1.0 - best.success(&network)) * size * size < 1.0 {
+            return Infeasible(format!(
+                "no gain was found for {who}, even with a {kind} in every frame; the inputs may barely reach its mode that grows by the factor {} in a frame, or it may have several such modes and lose too many commands",
+                number(size)
+            ));
+        }
         return Infeasible(format!(
             "no number of slots would do: even with a {kind} in every frame, {who} loses {} of its commands, too many for a mode that grows by the factor {} in a frame; lower the loss or shorten the frame",
             percent(1.0 - best.success(&network)),

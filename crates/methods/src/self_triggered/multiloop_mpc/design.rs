@@ -2,10 +2,11 @@
 
 use super::certificate::{self, stages};
 use super::{Certificate, LONGEST_WAIT, Law, LoopLaw, Settings, trade_off};
-use crate::frame::{Designed, Infeasible, Single};
+use crate::frame::{Designed, Infeasible, Single, check};
 use crate::shared::lqr;
 use reticent_math::format::count;
-use reticent_math::{Lq, Matrix, Time, modes, riccati};
+use reticent_math::riccati::Lqr;
+use reticent_math::{Lq, Matrix, Time, definite, modes, riccati};
 use reticent_model::{Loop, Problem};
 use reticent_runtime::reserve::Calendar;
 
@@ -17,6 +18,9 @@ const TERMINAL_COST: f64 = 1.5;
 const PRICE: f64 = 0.05;
 /// Of the default waits on a shared channel, only so many beyond the round are tried as terminal.
 const SPARE_WAITS: usize = 4;
+/// Rounding may move a cost form by the first fraction of its terms. It is covered once that passes
+/// the second fraction of the form itself.
+const ROUNDING: (f64, f64) = (1e-14, 1e-9);
 
 pub fn design(
     problem: &Problem,
@@ -153,6 +157,14 @@ fn affordable_wait(each: &Loop, one_tick: &Lq, tick: f64) -> usize {
     longest
 }
 
+/// A weight that covers the rounding of one stage before the cost `x'Px`, if it matters. It does for a
+/// nearly uncontrollable plant, whose `P` is small along its motion and huge across it.
+fn rounding(stage: &Lq, k: &Matrix, p: &Matrix) -> Option<Matrix> {
+    let size = check::size_of_congruence(p, &stage.closed_loop(k)) + p.abs();
+    let weight = Matrix::from_diagonal(&size.diagonal()) * ROUNDING.0;
+    (definite::ratio_range(&weight, p)?.1 > ROUNDING.1).then_some(weight)
+}
+
 /// One Riccati step from the terminal cost for each wait.
 fn plan(
     stages: &[Lq],
@@ -160,10 +172,12 @@ fn plan(
     terminal_wait: usize,
     terminal: &Matrix,
 ) -> Option<LoopLaw> {
-    let steps: Vec<_> =
-        stages.iter().map(|stage| riccati::step(stage, terminal)).collect::<Option<_>>()?;
-    let (mut costs, gains): (Vec<Matrix>, _) =
-        steps.into_iter().map(|step| (step.p, step.k)).unzip();
+    let step = |stage: &Lq| {
+        let Lqr { mut p, k } = riccati::step(stage, terminal)?;
+        rounding(stage, &k, terminal).into_iter().for_each(|weight| p += weight);
+        Some((p, k))
+    };
+    let (mut costs, gains): (Vec<Matrix>, _) = stages.iter().map(step).collect::<Option<_>>()?;
     costs[waits.binary_search(&terminal_wait).ok()?] = terminal.clone();
     costs.iter().all(Matrix::is_finite).then_some(LoopLaw {
         alpha: 0.0,
@@ -190,8 +204,12 @@ fn tables(
             count(waits[waits.len() - 1], "tick")
         ))
     };
-    let terminal =
-        lqr::of_stage(&single, &one_tick.held(terminal_wait), terminal_wait as f64 * tick)?.p;
+    let (mut last, period) = (one_tick.held(terminal_wait), terminal_wait as f64 * tick);
+    let Lqr { p: mut terminal, k } = lqr::of_stage(&single, &last, period)?;
+    if let Some(weight) = rounding(&last, &k, &terminal) {
+        last.q += weight;
+        terminal = lqr::of_stage(&single, &last, period)?.p;
+    }
     let stages = stages(&one_tick, &waits);
     let mut part = plan(&stages, waits.clone(), terminal_wait, &terminal).ok_or_else(too_long)?;
     let mut rate = certificate::rate(&stages, &part, &terminal);
