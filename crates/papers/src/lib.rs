@@ -1,8 +1,9 @@
 //! Recomputes each paper's figures from its data, through the product's own code, and times the
-//! methods on those data. Not shipped.
+//! methods on those data. It also holds the soundness campaign. Not shipped.
 
 pub mod bench;
 mod budget_codesign;
+pub mod campaign;
 mod communication_plan;
 mod contractive_stc;
 mod data;
