@@ -7,6 +7,11 @@ use crate::Matrix;
 const ROUNDS: usize = 2000;
 /// The most rows of all linear programmes together, where several maps multiply the rows in each round.
 const WORK: usize = 5_000_000;
+/// The most of them times the square of the dimension, which is about the operations that they take.
+const OPERATIONS: usize = 1_500_000_000;
+/// Above this dimension a set's rows times its dimension are at most the second number, or it has
+/// three to a dimension. Removing redundant rows takes the square of that product.
+const LARGE: (usize, usize) = (12, 5000);
 
 /// An invariant set.
 #[derive(Clone, Debug)]
@@ -29,7 +34,7 @@ pub enum NoSet {
 }
 
 /// The largest `S` within `limits` with `A S + W` inside `rate S` for each of the maps, or an inner
-/// set if that has more than `most_rows`.
+/// set if that has more than `most_rows`, or more than can be handled in so many dimensions.
 ///
 /// A `rate` below 1 makes the set contractive, and needs the origin inside the limits. A rate a
 /// little below 1 leaves a certificate room for rounding.
@@ -40,6 +45,11 @@ pub fn invariant(
     rate: f64,
     most_rows: usize,
 ) -> Result<Invariant, NoSet> {
+    let n = limits.dimension().max(1);
+    let most_rows = if n > LARGE.0 { most_rows.min((LARGE.1 / n).max(3 * n)) } else { most_rows };
+    if n > LARGE.0 && limits.h.len() > 2 * most_rows {
+        return Err(NoSet::TooComplex);
+    }
     let mut set = limits.minimal();
     let (mut newest, mut tidy_at) = (set.clone(), 2 * set.h.len() + 20);
     let mut work = 0;
@@ -50,7 +60,7 @@ pub fn invariant(
         // Only the rows that the last round added can give rows that are new.
         let ahead = before(&newest, maps, w, rate);
         work += ahead.h.len() * (set.h.len() + ahead.h.len());
-        if maps.len() > 1 && work > WORK {
+        if (maps.len() > 1 && work > WORK) || work > OPERATIONS / (n * n) {
             break;
         }
         let reach = set.supports(&ahead.g);

@@ -11,7 +11,8 @@ use reticent_sim::{Options, Simulator};
 const RUNS: usize = 12;
 /// The standard errors by which that mean may exceed its bound.
 const ERRORS: f64 = 6.0;
-/// The longest wait for a loop to come to rest, in ticks.
+/// The longest wait for a loop to come to rest, in ticks. A budget may pay for one long hold just short
+/// of the setpoint, so without a stated rate a run that has stalled is tried four times as long.
 const LONGEST: f64 = 25_600.0;
 
 pub fn hold(problem: &Problem, run: &Execution) -> Result<(), Fault> {
@@ -99,7 +100,7 @@ fn rest(problem: &Problem, run: &Execution) -> Result<(), Fault> {
         if settled {
             return Ok(());
         }
-        if rate.is_some() || ticks >= LONGEST {
+        if rate.is_some() || ticks > LONGEST {
             let what = format!("in the last quarter of the run {left:e} of the error is left");
             return Err(Fault::new(what, &changed));
         }

@@ -259,9 +259,7 @@ impl Search<'_> {
                 "the invariant set of each gain tried is empty or misses x0: the best reaches {} of a limit",
                 percent(usage)
             ),
-            _ => {
-                format!("no invariant set of at most {MOST_FACETS} facets was found that holds x0")
-            }
+            _ => "no invariant set of few enough facets was found that holds x0".into(),
         }))
     }
 
